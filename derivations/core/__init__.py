@@ -1,0 +1,1 @@
+"""The mathematics that every model is built from."""

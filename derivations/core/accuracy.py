@@ -1,0 +1,139 @@
+"""From terms to an Estimate: doubles where they are enough, and balls at a rising precision otherwise."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import sympy
+
+from derivations.core.algorithms import prefetch
+from derivations.core.errors import ModelError
+from derivations.core.evaluation import Evaluation, Remark, exact_value, methods, warnings_of
+from derivations.core.terms import Given, Term, walk
+from derivations.notation.from_sympy import from_sympy
+from numeric import refinement
+from numeric.arithmetic import Arithmetic, Array
+from numeric.balls import Balls
+from numeric.deadline import time_limit
+from numeric.errors import ConvergenceError, InputError, TimeLimitError, UnsupportedError
+from numeric.estimate import Estimate
+from numeric.precision import require_digits
+
+ROUTES = ("auto", "exact", "doubles", "balls")
+_EXACT_SECONDS = 5.0
+_WORTH_DOUBLES = 8  # below this size, a direct formula is as quick on balls
+
+
+class Run:
+    """The entries of some terms as a computation that can be repeated in any arithmetic."""
+
+    def __init__(self, terms: Sequence[Term], bindings: Mapping[sympy.Symbol, Any] | None = None) -> None:
+        self.terms, self.bindings = terms, bindings or {}
+        self.rigorous = all(term.rigorous for term in terms)
+        self.remarks: list[Remark] = []
+
+    def __call__(self, arithmetic: Arithmetic) -> Array:
+        evaluation = Evaluation(arithmetic, self.bindings)
+        prefetch(evaluation, self.terms)
+        values = np.concatenate([evaluation.value(term).ravel() for term in self.terms])
+        self.remarks = evaluation.remarks
+        return values
+
+    def enclose(self, working: int) -> Array:
+        return refinement.enclose(self, working, self.rigorous)
+
+    def exactly(self, working: int) -> Array:
+        """Balls around the closed form, in which what cancels has cancelled exactly."""
+        values = np.concatenate([exact_value(term, self.bindings).ravel() for term in self.terms])
+        balls = Balls(working)
+        with balls.active():
+            evaluation = Evaluation(balls)
+            return np.concatenate([evaluation.value(from_sympy(value)).ravel() for value in values])
+
+    def spread(self) -> int:
+        """How many digits the inputs span. An algorithm needs that many before it sees them all."""
+        if self.rigorous:
+            return 0
+        givens = (node for node in walk(*self.terms, numeric=True) if isinstance(node, Given))
+        numbers = {x for node in givens for x in node.entries.flat if x.is_Rational and x.p}
+        sizes = [int(x.p).bit_length() - int(x.q).bit_length() for x in numbers] or [0]
+        return max(0, (max(sizes) - min(sizes)) * 3 // 10 - 8)
+
+
+def estimate_terms(
+    terms: Sequence[Term],
+    digits: int,
+    shape: tuple[int, ...],
+    bindings: Mapping[sympy.Symbol, Any] | None = None,
+    route: str = "auto",
+) -> Estimate:
+    """The entries of the terms, in order, laid out in `shape`."""
+    digits, run = require_digits(digits), Run(terms, bindings)
+    if route not in ROUTES:
+        raise InputError(f"route: {route!r} is not one of {', '.join(ROUTES)}")
+
+    def result(balls: Array, arithmetic: str) -> Estimate:
+        method = "; ".join([*methods(run.remarks), arithmetic])
+        return refinement.to_estimate(balls.reshape(shape), digits, method, warnings_of(run.remarks))
+
+    if route == "exact":
+        return result(run.exactly(2 * digits + 20), "exact arithmetic")
+    if route == "doubles" or (route == "auto" and digits <= refinement.DOUBLE_DIGITS and _suits_doubles(run)):
+        balls = refinement.in_doubles(run) if all(term.doubles for term in terms) else None
+        if balls is not None and (result(balls, "").digits == digits or route == "doubles"):
+            return result(balls, "doubles")
+        if route == "doubles":
+            raise UnsupportedError("this quantity cannot be computed in doubles")
+
+    best, failure = None, None
+    for attempt, working in enumerate(refinement.ladder(digits + run.spread())):
+        try:
+            balls = run.enclose(working)
+        except (ZeroDivisionError, ConvergenceError) as error:
+            failure = error
+            if attempt == 3:
+                break
+            continue
+        estimate = result(balls, "ball arithmetic")
+        if estimate.digits == digits:
+            return replace(estimate, warnings=())
+        if (
+            attempt == 0
+            and any(_may_be_zero(ball) for ball in balls)
+            and (zero := _exact(run, working)) is not None
+        ):
+            run.remarks = []
+            if (exact := result(zero, "exact arithmetic")).digits == digits:
+                return exact
+        if all(ball.is_finite() for ball in balls):
+            best = estimate if best is None or estimate.digits >= best.digits else best
+        if estimate.warnings:
+            break
+    if best is None:
+        if isinstance(failure, ConvergenceError):
+            raise failure
+        raise ModelError("value", "it is not finite at these arguments")
+    reason = f"only {best.digits} of {digits} digits held at the highest working precision tried"
+    if best.digits == 0:
+        reason = "the value cannot be told from 0 at the highest working precision tried"
+    return replace(best, warnings=best.warnings or (reason,))
+
+
+def _suits_doubles(run: Run) -> bool:
+    nodes = walk(*run.terms, numeric=True)
+    return not run.rigorous or any(max(node.shape) >= _WORTH_DOUBLES for node in nodes)
+
+
+def _may_be_zero(ball: Any) -> bool:
+    return bool(ball.contains(0) and not ball.is_zero())
+
+
+def _exact(run: Run, working: int) -> Array | None:
+    try:
+        with time_limit(_EXACT_SECONDS):
+            return run.exactly(working)
+    except (UnsupportedError, TimeLimitError, ZeroDivisionError):
+        return None

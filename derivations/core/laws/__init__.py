@@ -1,0 +1,1 @@
+"""Probability laws, each with its transform and its moments derived."""

@@ -1,0 +1,60 @@
+"""The steps of a derivation, read off the graph of terms that computes it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from derivations.core.algorithms import Computed, Unknown
+from derivations.core.terms import Given, Named, Term, as_term, walk
+from derivations.notation import printing
+
+
+@dataclass(frozen=True, repr=False)
+class Step:
+    """A sentence, and the equations that it introduces. Each equation is a chain of equal terms."""
+
+    why: str
+    equations: tuple[tuple[Term, ...], ...]
+
+    def latex(self) -> str:
+        return r", \qquad ".join(" = ".join(map(printing.latex, chain)) for chain in self.equations)
+
+    def __repr__(self) -> str:
+        return f"{self.why}: " + ",  ".join(" = ".join(map(printing.text, chain)) for chain in self.equations)
+
+    def _repr_markdown_(self) -> str:
+        return f"{self.why}:\n\n$${self.latex()}$$"
+
+
+class Derivation(list[Step]):
+    """The steps in order. A notebook typesets them."""
+
+    def _repr_markdown_(self) -> str:
+        return "\n\n".join(f"**{number}.** {step._repr_markdown_()}" for number, step in enumerate(self, 1))
+
+
+def derivation(term: Term, written_out: Callable[[Term], Term | None]) -> Derivation:
+    """A step for each named term under `term`. `written_out` gives a term's value, if it is worth showing."""
+    steps, seen = Derivation(), set()
+    for node in walk(term):
+        if not isinstance(node, Named) or not node.why:
+            continue
+        # The same object may have been built twice, for a bound variable and for a free one.
+        if (key := (printing.latex(node), node.why)) in seen:
+            continue
+        seen.add(key)
+        equations = [tuple(map(as_term, sides)) for sides in node.satisfies(node)] if node.satisfies else []
+        formula = node.parts[0]
+        is_formula = not isinstance(formula, Given) and not (
+            isinstance(formula, Computed) and not formula.latex
+        )
+        chain: list[Term] = [node, formula] if is_formula else [node]
+        if not isinstance(node, Unknown) and (value := written_out(node)) is not None:
+            chain.append(value)
+        chain = list({printing.latex(member): member for member in chain}.values())
+        if len(chain) > 1:
+            equations.append(tuple(chain))
+        if equations:
+            steps.append(Step(node.why, tuple(equations)))
+    return steps

@@ -1,0 +1,283 @@
+"""Markovian arrival processes.
+
+A MAP is a chain of phases with generator D0 + D1, in which the moves in D1 bring an arrival. The
+MMPP is the case D1 = Lambda, D0 = Q - Lambda, with the arrival rates on the diagonal of Lambda.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from functools import cached_property
+from random import Random
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from derivations.core import chains, parameters
+from derivations.core.algorithms import Either, indexed
+from derivations.core.domains import INDEX, LAG, LAPLACE, ORDER, PGF, TIME, generic
+from derivations.core.errors import ModelError
+from derivations.core.inversion import inverse_laplace, inverse_pgf
+from derivations.core.model import Model, named
+from derivations.core.operations import diagonal, exp, factorial, identity, ones, taylor_coefficients
+from derivations.core.quantity import quantity
+from derivations.core.series import SingularSeries
+from derivations.core.terms import Given, Named, Term
+from derivations.models.markov_chains import matrix_names, random_generator
+from derivations.notation.vocabulary import Name
+from numeric.arithmetic import Array
+
+_SMALL_BLOCKS = 48  # up to this size, one exponential of a block matrix is quicker than inverting the pgf
+
+
+class MAP(Model):
+    """A Markovian arrival process."""
+
+    kind = "map"
+    help: ClassVar = {
+        "D0": "rates of the moves without an arrival",
+        "D1": "rates of the moves with an arrival",
+    }
+
+    def __init__(self, D0: Any, D1: Any) -> None:
+        silent = parameters.subgenerator("D0", D0)
+        arriving = parameters.matrix("D1", D1, parameters.nonnegative, len(silent), "D0")
+        silent = parameters.generator("D0 + D1", silent, beside=arriving)
+        self.D0: Term = Named(
+            r"\boldsymbol{D}_{0}", Given(silent), "Some moves of the phase bring no arrival"
+        )
+        self.D1: Term = Named(r"\boldsymbol{D}_{1}", Given(arriving), "The others bring one")
+        self.Q: Term = Named(
+            r"\boldsymbol{Q}", self.D0 + self.D1, "Together they are the generator of the phase"
+        )
+        self._finish(
+            "D0 + D1", "D1", parameters.support(silent), parameters.support(arriving), D0=silent, D1=arriving
+        )
+
+    def _finish(self, chain: str, rates: str, moves: Array, arrivals: Array, /, **given: Array) -> None:
+        if not arrivals[parameters.closed_class(chain, moves | arrivals)].any():
+            raise ModelError(rates, "no phase that the source keeps returning to brings an arrival")
+        self.I, self.e = identity(len(moves)), ones(len(moves))
+        Model.__init__(self, **given)
+
+    @property
+    def states(self) -> int:
+        return self.I.shape[0]
+
+    @classmethod
+    def examples(cls, random: Random) -> Iterator[Self]:
+        for size in (2, 3, 4):
+            arriving = np.array([[generic(random, 0.05, 1.5) for _ in range(size)] for _ in range(size)])
+            silent = np.array(random_generator(random, size)) - np.diag(arriving.sum(axis=1))
+            yield cls(silent, arriving).described(f"{size} phases")
+
+    def names(self) -> list[Name]:
+        return [
+            named(self.Q, "generator of the phase"),
+            named(self.D0, "moves without an arrival"),
+            named(self.D1, "moves with an arrival"),
+            *matrix_names(self.states),
+        ]
+
+    # The phase.
+
+    @quantity(r"\boldsymbol{\pi}", layout="vector")
+    def stationary(self) -> Term:
+        """Law of the phase at an arbitrary time."""
+        why = "At an arbitrary time, the law of the phase solves the balance equations"
+        return chains.stationary(r"\boldsymbol{\pi}", self.Q, why)
+
+    @cached_property
+    def pi(self) -> Term:
+        return self.stationary().term
+
+    @quantity(r"\bar{\lambda}", "Averaging over the phase gives the mean arrival rate")
+    def mean_rate(self) -> Term:
+        """Mean arrival rate."""
+        return self.pi * self.D1 * self.e
+
+    @quantity(
+        r"\boldsymbol{\psi}",
+        "An arrival sees each phase in proportion to the arrivals it gets",
+        layout="vector",
+    )
+    def arrival_phase(self) -> Term:
+        """Law of the phase just after an arrival."""
+        return self.pi * self.D1 / self.mean_rate().term
+
+    @cached_property
+    def psi(self) -> Term:
+        return self.arrival_phase().term
+
+    # The time between arrivals.
+
+    @quantity(
+        r"\boldsymbol{f}^{*}(#)",
+        "The phase moves until an arrival comes; by first and last phase, the gap has the transform",
+        layout="matrix",
+        s=LAPLACE,
+    )
+    def interarrival_lst_matrix(self, s: Term) -> Term:
+        """LST of the time to the next arrival, by the phases at its two ends."""
+        return chains.resolvent(s, self.D0) * self.D1
+
+    @quantity("L(#)", "Start from the phase of an arrival, and sum over the last phase", s=LAPLACE)
+    def interarrival_lst(self, s: Term) -> Term:
+        """LST of the time between arrivals."""
+        return self.psi * self.interarrival_lst_matrix(s).term * self.e
+
+    def _gap_lst(self, s: Term) -> Term:
+        return self.interarrival_lst(s).term
+
+    def _gap_tail_transform(self, s: Term) -> Term:
+        return (1 - self._gap_lst(s)) / s
+
+    @quantity("f(#)", "Invert the transform: each pole gives one exponential", t=TIME)
+    def interarrival_pdf(self, t: Term) -> Term:
+        """Density of the time between arrivals."""
+        return self._inverted(self._gap_lst, t, self.psi * exp(self.D0 * t) * self.D1 * self.e)
+
+    @quantity(r"\bar{F}(#)", "Invert the transform of the tail: each pole gives one exponential", t=TIME)
+    def interarrival_ccdf(self, t: Term) -> Term:
+        """Probability that the time between arrivals is above t."""
+        return self._inverted(self._gap_tail_transform, t, self.psi * exp(self.D0 * t) * self.e)
+
+    def _inverted(self, transform: Callable[[Term], Term], t: Term, by_exponential: Term) -> Term:
+        """Residues for the closed form; for numbers, the matrix exponential that they add up to."""
+        return Either(inverse_laplace(transform, t), by_exponential)
+
+    @quantity("F(#)", "The cdf is what the tail leaves", t=TIME)
+    def interarrival_cdf(self, t: Term) -> Term:
+        """Probability that the time between arrivals is at most t."""
+        return Given(0) if t.number == 0 else 1 - self.interarrival_ccdf(t).term
+
+    @cached_property
+    def _sojourn(self) -> Term:
+        why = "The mean time in each phase before the next arrival is the transform of exp(D0 t) at s = 0"
+        return Named(r"\boldsymbol{M}", (-self.D0) ** -1, why)
+
+    @quantity("E[X^{#}]", "Expand the transform in powers of s, as a geometric series in -sM", n=ORDER)
+    def interarrival_moment(self, n: Term) -> Term:
+        """Raw moment of the time between arrivals."""
+        return factorial(n) * self.psi * self._sojourn**n * self.e
+
+    @quantity("r(#)", "Two gaps k apart are linked through the phases at the arrivals between them", k=LAG)
+    def interarrival_correlation(self, k: Term) -> Term:
+        """Correlation between the lengths of gaps that are k apart."""
+        if k.number == 0:
+            return Given(1)
+        M, mean, second = self._sojourn, self.interarrival_moment(1).term, self.interarrival_moment(2).term
+        P = Named(r"\boldsymbol{P}", M * self.D1, "From one arrival to the next, the phase is a Markov chain")
+        return (self.psi * M * P**k * M * self.e - mean**2) / (second - mean**2)
+
+    # The count of arrivals.
+
+    @quantity(
+        r"\boldsymbol{P}^{*}(#, #)",
+        "Mark each arrival with z, and solve the forward equations",
+        layout="matrix",
+        z=PGF,
+        t=TIME,
+    )
+    def count_pgf_matrix(self, z: Term, t: Term) -> Term:
+        """Pgf of the count of arrivals in a time t, by the phases at its two ends."""
+        return exp((self.D0 + z * self.D1) * t)
+
+    @quantity("P(#, #)", "Start at an arbitrary time, and sum over the last phase", z=PGF, t=TIME)
+    def count_pgf(self, z: Term, t: Term) -> Term:
+        """Pgf of the count of arrivals in a time t."""
+        return self.pi * self.count_pgf_matrix(z, t).term * self.e
+
+    @quantity(r"\boldsymbol{P}(#, #)", "Read off the coefficient", layout="matrix", n=INDEX, t=TIME)
+    def count_pmf_matrix(self, n: Term, t: Term) -> Term:
+        """Probability of n arrivals in a time t, by the phases at its two ends."""
+        return self._count_coefficient(n, t, self.I, self.I)
+
+    @quantity("p(#, #)", "Read off the coefficient", n=INDEX, t=TIME)
+    def count_pmf(self, n: Term, t: Term) -> Term:
+        """Probability of n arrivals in a time t."""
+        return self._count_coefficient(n, t, self.pi, self.e)
+
+    def _count_coefficient(self, n: Term, t: Term, start: Term, end: Term) -> Term:
+        def build(count: int, t: Term) -> Term:
+            if t.number == 0:
+                return int(count == 0) * start * end
+            if t.symbols or (count + 1) * self.states <= _SMALL_BLOCKS:
+                return start * taylor_coefficients(exp, [self.D0 * t, self.D1 * t], count)[count] * end
+            return inverse_pgf(lambda z: start * self.count_pgf_matrix(z, t).term * end, count)
+
+        return indexed(build, n, t, shape=(start.shape[0], end.shape[1]), latex=r"[z^{#}] P(z, #)")
+
+    @quantity("E[N(#)]", "Arrivals come at the mean rate", t=TIME)
+    def count_mean(self, t: Term) -> Term:
+        """Mean count of arrivals in a time t."""
+        return self.mean_rate().term * t
+
+    def _pairs_transform(self, s: Term) -> Term:
+        why = "A pair of arrivals is one arrival, any moves of the phase, and another; in t, its transform is"
+        pairs = 2 * self.pi * self.D1 * chains.resolvent(s, self.Q) * self.D1 * self.e / s**2
+        return Named(r"\hat{M}_{2}(#)", pairs, why, s)
+
+    @quantity(
+        r"\operatorname{Var}[N(#)]", "The variance follows from the first two factorial moments", t=TIME
+    )
+    def count_variance(self, t: Term) -> Term:
+        """Variance of the count of arrivals in a time t."""
+        # Numbers come from the expansion of the pgf at z = 1, which does not cancel for a short t.
+        by_series = 2 * self.pi * taylor_coefficients(exp, [self.Q * t, self.D1 * t], 2)[2] * self.e
+        why = "Its inverse is the second factorial moment"
+        pairs = Named("M_{2}(#)", Either(inverse_laplace(self._pairs_transform, t), by_series), why, t)
+        mean = self.count_mean(t).term
+        return pairs + mean - mean**2
+
+    @quantity("I(#)", "The index of dispersion is the variance over the mean", t=TIME)
+    def idc(self, t: Term) -> Term:
+        """Index of dispersion of the count in a time t."""
+        if t.number == 0:
+            return Given(1)
+        return self.count_variance(t).term / self.count_mean(t).term
+
+    @quantity(r"I_{\infty}", "The next term after the pole at s = 0 sets the growth of the variance")
+    def idc_limit(self) -> Term:
+        """Limit of the index of dispersion over a long time."""
+        # X(s) = s pi D1 (sI - Q)^-1 solves X(s) (sI - Q) = s pi D1, which is singular at s = 0.
+        matrix, side = {0: -self.Q, 1: self.I}, {1: self.pi * self.D1}
+        series = SingularSeries(matrix.get, side.get, self.pi, self.e, "X")
+        return 1 + 2 * series[1] * self.D1 * self.e / self.mean_rate().term
+
+
+class MMPP(MAP):
+    """A Markov-modulated Poisson process."""
+
+    kind = "mmpp"
+    help: ClassVar = {"Q": "generator of the phase", "rates": "arrival rate in each phase"}
+
+    def __init__(self, Q: Any, rates: Any) -> None:
+        generator = parameters.generator("Q", Q)
+        rates = parameters.vector("rates", rates, parameters.nonnegative, len(generator), "Q")
+        self.Q = Named(r"\boldsymbol{Q}", Given(generator), "The phase is a Markov chain with generator")
+        self.rates = Named(r"\boldsymbol{\lambda}", Given(rates[:, None]))
+        self.D1 = Named(r"\boldsymbol{\Lambda}", diagonal(self.rates), "Each phase has its own Poisson rate")
+        self.D0 = self.Q - self.D1
+        arrivals = np.diag(parameters.support(rates))
+        self._finish("Q", "rates", parameters.support(generator), arrivals, Q=generator, rates=rates)
+
+    @classmethod
+    def examples(cls, random: Random) -> Iterator[Self]:
+        for size in (2, 3, 4):
+            rates = [generic(random, 0.2 * (1 + phase), 0.5 + 1.5 * phase) for phase in range(size)]
+            yield cls(random_generator(random, size), rates).described(f"{size} phases")
+
+    @classmethod
+    def special_cases(cls, random: Random) -> Iterator[Self]:
+        yield cls(random_generator(random, 3), [generic(random, 0.5, 2)] * 3).described("equal rates")
+
+    def names(self) -> list[Name]:
+        return [
+            named(self.Q, "generator of the phase"),
+            named(self.D1, "diagonal matrix of the arrival rates"),
+            named(self.rates, "column of the arrival rates"),
+            named(Named(r"\boldsymbol{D}_{0}", self.D0), "Q - Λ"),
+            named(Named(r"\boldsymbol{D}_{1}", self.D1), "Λ"),
+            *matrix_names(self.states),
+        ]

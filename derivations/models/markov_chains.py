@@ -1,0 +1,173 @@
+"""Finite Markov chains in continuous and in discrete time, with symbols or numbers for entries."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from random import Random
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import sympy
+
+from derivations.core import chains, parameters
+from derivations.core.algorithms import Either, indexed
+from derivations.core.domains import INDEX, LAPLACE, PGF, STATE, TIME, generic
+from derivations.core.errors import ModelError
+from derivations.core.inversion import inverse_laplace
+from derivations.core.model import Model, named
+from derivations.core.operations import Entry, exp, identity, ones
+from derivations.core.quantity import quantity
+from derivations.core.terms import Given, Named, Term
+from derivations.notation.vocabulary import Name
+from numeric.arithmetic import Array
+from numeric.markov import reachability
+
+
+def random_generator(random: Random, size: int) -> list[list[sympy.Rational]]:
+    """A dense generator that switches about as fast as things happen, so that no term is negligible."""
+    rows = [[generic(random, 0.15, 1.5) * int(i != j) for j in range(size)] for i in range(size)]
+    return [[rate - sum(row) * int(i == j) for j, rate in enumerate(row)] for i, row in enumerate(rows)]
+
+
+def random_transition(random: Random, size: int) -> list[list[sympy.Rational]]:
+    """A dense transition matrix with clear correlation from one step to the next."""
+    rows = [[generic(random, 0.1 / size, 0.6 / size) * int(i != j) for j in range(size)] for i in range(size)]
+    return [[p + (1 - sum(row)) * int(i == j) for j, p in enumerate(row)] for i, row in enumerate(rows)]
+
+
+def matrix_names(size: int) -> list[Name]:
+    """I, and the column of ones under both of its usual names."""
+    return [
+        named(identity(size), "identity matrix"),
+        named(ones(size), "column of ones"),
+        named(ones(size, r"\boldsymbol{1}"), "column of ones"),
+    ]
+
+
+class _Chain(Model):
+    def __init__(self, letter: str, entries: Array) -> None:
+        self.letter, self.edges = letter, parameters.support(entries)
+        self.matrix = Named(rf"\boldsymbol{{{letter}}}", Given(entries), "The chain is given by its matrix")
+        self.I, self.e = identity(len(entries)), ones(len(entries))
+        super().__init__(**{letter: entries})
+
+    @property
+    def states(self) -> int:
+        return len(self.edges)
+
+    def names(self) -> list[Name]:
+        return [named(self.matrix, self.help[self.letter]), *matrix_names(self.states)]
+
+    @quantity(r"\boldsymbol{\pi}", layout="vector")
+    def stationary(self) -> Term:
+        """Stationary law."""
+        parameters.closed_class(self.letter, self.edges)
+        why = "The stationary law solves the balance equations"
+        return chains.stationary(r"\boldsymbol{\pi}", self.matrix, why, discrete=self.letter == "P")
+
+    def _passage(self, i: Term, j: Term, solve: Callable[..., Term], *point: Term) -> Term:
+        """`solve(T, t, *point)` at i, for the moves T that avoid j and the moves t into it."""
+
+        def between(origin: int, target: int, *point: Term) -> Term:
+            if max(origin, target) > self.states or min(origin, target) < 1:
+                raise ModelError("state", f"the chain has only the states 1 to {self.states}")
+            avoiding, entering = self._taboo(target - 1)
+            edges = parameters.support(avoiding)
+            met, leads = reachability(edges)[origin - 1], reachability(edges) @ parameters.support(entering)
+            if not point and not leads[met].all():
+                raise ModelError(
+                    "state", f"state {target} is not certain to be reached, so the mean is infinite"
+                )
+            if not leads[origin - 1]:
+                return Given(0)
+            kept = np.flatnonzero(met & leads)
+            T = Named(
+                r"\boldsymbol{T}", Given(avoiding[np.ix_(kept, kept)]), "Keep the moves that avoid the target"
+            )
+            t = Named(r"\boldsymbol{t}", Given(entering[kept, None]), "The other moves enter it")
+            return Entry(solve(T, t, *point), kept.tolist().index(origin - 1) + 1)
+
+        return indexed(
+            lambda target, i, *x: indexed(lambda origin, *x: between(origin, target, *x), i, *x), j, i, *point
+        )
+
+    def _taboo(self, target: int) -> tuple[Array, Array]:
+        avoiding = self.parameters[self.letter].copy()
+        entering, avoiding[:, target] = avoiding[:, target].copy(), sympy.S.Zero
+        if self.letter == "Q":
+            # The diagonal of a generator is the rate of leaving, and no move into the state.
+            avoiding[target, target], entering[target] = entering[target], sympy.S.Zero
+        return avoiding, entering
+
+
+class CTMC(_Chain):
+    """A continuous-time Markov chain."""
+
+    kind = "ctmc"
+    help: ClassVar = {"Q": "generator"}
+
+    def __init__(self, Q: Any) -> None:
+        super().__init__("Q", parameters.generator("Q", Q))
+
+    @classmethod
+    def examples(cls, random: Random) -> Iterator[Self]:
+        for size in (2, 3, 4):
+            yield cls(random_generator(random, size)).described(f"{size} states")
+
+    @quantity(r"\boldsymbol{Q}^{\#}", "Move the eigenvalue 0 to 1, invert, and move it back", layout="matrix")
+    def group_inverse(self) -> Term:
+        """Group inverse of the generator."""
+        return chains.group_inverse(self.matrix, self.stationary().term, self.e)
+
+    @quantity(r"\boldsymbol{P}(#)", "Solve the forward equations by their transform", layout="matrix", t=TIME)
+    def transient(self, t: Term) -> Term:
+        """Matrix of the probabilities of each state at time t."""
+        return Either(inverse_laplace(self._resolvent, t), exp(self.matrix * t))
+
+    def _resolvent(self, s: Term) -> Term:
+        return chains.resolvent(s, self.matrix)
+
+    @quantity("f_{#,#}(#)", "Condition on the first jump", i=STATE, j=STATE, s=LAPLACE)
+    def first_passage_lst(self, i: Term, j: Term, s: Term) -> Term:
+        """LST of the time from state i until j is first entered; for i = j, entered again."""
+        return self._passage(i, j, lambda T, t, s: chains.resolvent(s, T) * t, s)
+
+    @quantity("m_{#,#}", "Condition on the first jump", i=STATE, j=STATE)
+    def first_passage_mean(self, i: Term, j: Term) -> Term:
+        """Mean time from state i until j is first entered."""
+        return self._passage(i, j, lambda T, _: (-T) ** -1 * ones(T.shape[0]))
+
+
+class DTMC(_Chain):
+    """A discrete-time Markov chain."""
+
+    kind = "dtmc"
+    help: ClassVar = {"P": "transition matrix"}
+
+    def __init__(self, P: Any) -> None:
+        super().__init__("P", parameters.stochastic("P", P))
+
+    @classmethod
+    def examples(cls, random: Random) -> Iterator[Self]:
+        for size in (2, 3, 4):
+            yield cls(random_transition(random, size)).described(f"{size} states")
+
+    @quantity(r"\boldsymbol{A}^{\#}", "Move the eigenvalue 0 to 1, invert, and move it back", layout="matrix")
+    def group_inverse(self) -> Term:
+        """Group inverse of A = I - P."""
+        return chains.group_inverse(self.I - self.matrix, self.stationary().term, self.e)
+
+    @quantity(r"\boldsymbol{P}^{(#)}", layout="matrix", n=INDEX)
+    def transient(self, n: Term) -> Term:
+        """Matrix of the probabilities of each state after n steps."""
+        return self.matrix**n
+
+    @quantity("f_{#,#}(#)", "Condition on the first step", i=STATE, j=STATE, z=PGF)
+    def first_passage_pgf(self, i: Term, j: Term, z: Term) -> Term:
+        """Pgf of the steps from state i until j is first entered; for i = j, entered again."""
+        return self._passage(i, j, lambda T, t, z: (identity(T.shape[0]) - z * T) ** -1 * t * z, z)
+
+    @quantity("m_{#,#}", "Condition on the first step", i=STATE, j=STATE)
+    def first_passage_mean(self, i: Term, j: Term) -> Term:
+        """Mean count of steps from state i until j is first entered."""
+        return self._passage(i, j, lambda T, _: (identity(T.shape[0]) - T) ** -1 * ones(T.shape[0]))

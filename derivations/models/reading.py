@@ -1,0 +1,123 @@
+"""Models from presets, files and dicts."""
+
+from __future__ import annotations
+
+import csv
+import inspect
+import os
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, TypeVar
+
+from derivations.core import parameters
+from derivations.core.errors import ModelError, unknown
+from derivations.core.files import read_table, read_text
+from derivations.core.model import Model
+from derivations.models import catalog
+
+Source = str | os.PathLike[str] | Mapping[str, Any] | Model
+Subject = Model | type[Model]  # one model, or every model of a kind
+AnyModel = TypeVar("AnyModel", bound=Model)
+
+FORMAT = 1  # of model files; a file may state it as `format`
+
+
+def read_model(source: Source, folder: Path | None = None) -> Model:
+    """A model from a preset's name, the path of a TOML or JSON file, or a dict like such a file's.
+
+    Relative paths start from `folder`, or else from the working directory.
+    """
+    subject = read_subject(source, folder)
+    if isinstance(subject, Model):
+        return subject
+    keys = ", ".join(inspect.signature(subject).parameters)
+    raise ModelError(
+        "model",
+        f"{subject.kind} is a kind of model; give its parameters ({keys}) in a file, or name a preset",
+    )
+
+
+def read_subject(source: Source | type[Model], folder: Path | None = None) -> Subject:
+    """As `read_model`, but the bare name of a kind stands for every model of that kind."""
+    if isinstance(source, Model) or (isinstance(source, type) and issubclass(source, Model)):
+        return source
+    if isinstance(source, Mapping):
+        return _from_table(source, folder or Path())
+    if not isinstance(source, str | os.PathLike):
+        raise ModelError("model", f"expected a preset's name, a path or a dict, not {type(source).__name__}")
+    name, path = catalog.spelling(source), (folder or Path()) / source
+    if isinstance(source, str) and name in catalog.presets():
+        path = catalog.presets()[name]
+    elif isinstance(source, str) and name in catalog.kinds():
+        return catalog.model_class(name)
+    elif isinstance(source, str) and re.fullmatch(r"[\w\s-]{0,100}", source) and not path.is_file():
+        raise ModelError("model", unknown("model", source, [*catalog.presets(), *catalog.kinds()]))
+    return _from_table(read_table(path), path.parent)
+
+
+def _from_table(table: Mapping[str, Any], folder: Path) -> Model:
+    own = {"model": None, "description": "", "normalise": False, "format": FORMAT}
+    rest: dict[str, Any] = {}
+    for key, value in table.items():
+        spelt = str(key).strip().lower().replace("normalize", "normalise")
+        (own if spelt in own else rest)[spelt if spelt in own else key] = value
+    if own["model"] is None:
+        raise ModelError(
+            "model", f"the key 'model' is missing; it names the kind, one of {', '.join(catalog.kinds())}"
+        )
+    if own["format"] != FORMAT:
+        raise ModelError("format", f"this version of qderive reads format {FORMAT}, not {own['format']}")
+    if not isinstance(own["normalise"], bool):
+        raise ModelError("normalise", "expected true or false")
+    with parameters.normalising(own["normalise"]):
+        model = build(catalog.model_class(own["model"]), _with_csv(rest, folder))
+    model.description = str(own["description"])
+    return model
+
+
+def build(kind: type[AnyModel], table: Any, field: str = "") -> AnyModel:
+    """A model from a table of its parameters. With `field`, it is a part of another model."""
+    if isinstance(table, kind):
+        return table
+    signature = inspect.signature(kind).parameters
+    required = [name for name, parameter in signature.items() if parameter.default is parameter.empty]
+    if field and isinstance(table, Mapping) and catalog.spelling(table.get("model")) == kind.kind:
+        table = {key: value for key, value in table.items() if key != "model"}
+    arguments = parameters.table(field or kind.kind, table, required, signature)
+    try:
+        return kind(**arguments)
+    except ModelError as error:
+        if not field:
+            raise
+        raise type(error)(f"{field}.{error.field}", error.cause) from error
+
+
+def _with_csv(value: Any, folder: Path, depth: int = 0) -> Any:
+    if isinstance(value, Mapping) and depth < 4:
+        return {key: _with_csv(item, folder, depth + 1) for key, item in value.items()}
+    if isinstance(value, str) and value.strip().lower().endswith((".csv", ".tsv")):
+        return _read_csv(folder / value.strip())
+    return value
+
+
+def _read_csv(path: Path) -> list[list[str]]:
+    lines = [
+        line
+        for line in read_text(path).split("\n")
+        if line.strip(' \t,;"') and not line.lstrip().startswith("#")
+    ]
+    declared = re.fullmatch(r'"?sep=(.)"?', lines[0].strip(" ")) if lines else None
+    lines = lines[1:] if declared else lines
+    text = "\n".join(lines)
+    delimiter = declared[1] if declared else next((mark for mark in ";\t|," if mark in text), " ")
+    try:
+        rows = [
+            [cell.strip() for cell in row]
+            for row in csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+        ]
+    except csv.Error as error:
+        raise ModelError(path.name, str(error)) from error
+    # Spreadsheets pad a table with empty columns.
+    used = {index for row in rows for index, cell in enumerate(row) if cell}
+    return [[cell for index, cell in enumerate(row) if index in used] for row in rows]

@@ -1,0 +1,1 @@
+"""Formulas in, as people write them, and LaTeX or text out."""

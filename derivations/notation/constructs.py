@@ -1,0 +1,413 @@
+"""The built-in notation of the reader: brackets, fractions, functions, matrices, sums and integrals."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+import sympy
+
+from derivations.core.calculus import Cases, Condition, Derivative, Integral, Limit, RootSummation, Summation
+from derivations.core.errors import MalformedError
+from derivations.core.operations import Function, determinant, diagonal, sqrt
+from derivations.core.terms import Blocks, Given, Named, Quotient, Term
+from derivations.notation.lexer import KEYWORDS
+from derivations.notation.typography import BREAK, RELATIONS
+from derivations.notation.vocabulary import Match, Name, Vocabulary, symbol_name
+
+if TYPE_CHECKING:
+    from derivations.notation.parser import Parser
+
+EULER = Given(sympy.E)
+_OPENINGS = ("(", "[", r"\{", "{")
+_FUNCTIONS = {
+    rf"\{name}": (name, 1)
+    for name in ("exp", "log", "sin", "cos", "tan", "sinh", "cosh", "tanh", "coth", "atan", "erf", "erfc")
+} | {
+    r"\ln": ("log", 1), r"\arctan": ("atan", 1), r"\floor": ("floor", 1), r"\ceil": ("ceiling", 1),
+    r"\abs": ("Abs", 1), r"\min": ("Min", 0), r"\max": ("Max", 0), r"\binomial": ("binomial", 2),
+    r"\factorial": ("factorial", 1), r"\Re": ("re", 1), r"\Im": ("im", 1),
+    r"\diag": ("diag", 0), r"\det": ("det", 1),
+}  # fmt: skip
+# Letters that are functions only where a model has no other use for them, by count of arguments.
+_LETTER_FUNCTIONS = {(r"\Gamma", 1): "gamma", (r"\Gamma", 2): "uppergamma", (r"\gamma", 2): "lowergamma"}
+
+
+def overrides(parser: Parser, match: Match) -> bool:
+    """Whether built-in notation wins over the name that matches here."""
+    single = match.end == parser.position + 1
+    return single and parser.peek() == "i" and parser.token.font == "upright"
+
+
+def read(parser: Parser) -> Term | None:
+    """The construct that starts here, if one does."""
+    text = parser.peek()
+    if text in _FUNCTIONS:
+        return _function(parser)
+    if text in _READERS:
+        return _READERS[text](parser)
+    if parser.peek(1) == "(":
+        ranges = parser.formula.split(
+            parser.position + 2, parser.formula.partner[parser.position + 1], (",",)
+        )
+        if name := _LETTER_FUNCTIONS.get((text, len(ranges))):
+            parser.position = ranges[-1][1] + 1
+            return Function(name, *(parser.read(*argument) for argument in ranges))
+    if text == r"\delta" and parser.peek(1) == "_":
+        ranges = parser.formula.split(
+            parser.position + 3, parser.formula.partner[parser.position + 2], (",",)
+        )
+        if len(ranges) == 2:
+            parser.position = ranges[-1][1] + 1
+            return Function("KroneckerDelta", *(parser.read(*index) for index in ranges))
+    if parser.peek(1) != "_" and (text == r"\pi" or (text == "i" and parser.token.font == "upright")):
+        parser.position += 1
+        return Given(sympy.pi if text == r"\pi" else sympy.I)
+    return None
+
+
+def primed(name: Name, derivative: Term, order: Term | int, arguments: list[Term]) -> Term:
+    """A derivative of a named function, which prints with its primes."""
+    head, bracket, rest = name.pattern.rpartition("(")
+    if isinstance(order, int):
+        return Named(head + "'" * order + bracket + rest, derivative, "", *arguments)
+    return Named(head + "^{(#)}" + bracket + rest, derivative, "", order, *arguments)
+
+
+def condition(parser: Parser, start: int, end: int) -> Term:
+    ranges = parser.formula.split(start, end, RELATIONS)
+    if len(ranges) < 2:
+        raise parser.error("a condition needs a comparison, such as n > 0", start)
+    relations = [parser.formula.tokens[stop].text.replace("≈", "=") for _, stop in ranges[:-1]]
+    return Condition([parser.read(*member) for member in ranges], relations)
+
+
+def _bracket(parser: Parser) -> Term:
+    opening = parser.position
+    start, end = parser.bracket()
+    parser.note("bracket", opening)
+    items = parser.formula.split(start, end, (",", BREAK))
+    if len(items) == 1:
+        return parser.read(start, end)
+    for _, comma in items[:-1]:
+        if parser.is_decimal_comma(comma):
+            parser.position = comma
+            raise parser.unexpected()
+    terms = [parser.read(*item) for item in items]
+    stacked = all(isinstance(term, Blocks) and len(term.rows) == 1 for term in terms)
+    return Blocks([[term] for term in terms] if stacked else [terms])
+
+
+def _braces(parser: Parser) -> Term:
+    """Braces do not print, so they may group only what would read the same without them."""
+    opening, tokens = parser.position, parser.formula.tokens
+    start, end = parser.bracket()
+    inner = parser.within(start, end)
+    term = inner.whole()
+    top = [tokens[index].text for index in parser.formula.top_level(start, end)]
+    before = tokens[opening - 1].text if opening else "="
+    if r"\over" in top or r"\choose" in top:
+        return term
+    is_sum = any(text in ("+", "-") for text in top[1:]) or (top[0] == "-" and before not in ("=", "{", "("))
+    alone = before in (*RELATIONS, "+", "{", "(", "[", ",", "&") and parser.peek() in ("", "+", "-")
+    single = parser.within(start, end)
+    if is_sum and not alone:
+        raise parser.error("these braces do not print, so a reader sees no bracket here; use ( )", opening)
+    if not is_sum and (parser.peek() in ("^", "!") or before == "/" or "/" in top):
+        single.sign()
+        single.factor()
+        if single.position < end and (
+            parser.peek() in ("^", "!") or before == "/" or parser.starts_operand()
+        ):
+            raise parser.error(
+                "these braces do not print, so a reader sees no bracket here; use ( )", opening
+            )
+    return term
+
+
+def _enclosed(name: str) -> Callable[[Parser], Term]:
+    return lambda parser: Function(name, parser.read(*parser.bracket()))
+
+
+def _absolute(parser: Parser) -> Term:
+    opening = parser.position
+    parser.position, parser.open_bars = opening + 1, parser.open_bars + 1
+    if parser.open_bars > 8:
+        raise parser.error("too many bars are open at once", opening)
+    inside = parser.sum()
+    if parser.peek() != "|":
+        raise parser.error("this | is never closed", opening, MalformedError)
+    parser.position, parser.open_bars = parser.position + 1, parser.open_bars - 1
+    return Function("Abs", inside)
+
+
+def _fraction(parser: Parser) -> Term:
+    start, binomial = parser.position, parser.peek() == r"\binom"
+    parser.position += 1
+    above, below = parser.bracket(), parser.bracket()
+    if not binomial and _is_d(parser, above[0]) and _is_d(parser, below[0]):
+        return _derivative(parser, above, below)
+    parts = parser.read(*above), parser.read(*below)
+    parser.note("fraction", start)
+    return Function("binomial", *parts) if binomial else Quotient(*parts)
+
+
+def _is_d(parser: Parser, index: int) -> bool:
+    token = parser.formula.tokens[index]
+    if token.text == "d":
+        return token.font == "upright" or parser.vocabulary.match(parser.formula, index, parser.end) is None
+    return token.text == r"\partial"
+
+
+def _variable(parser: Parser, start: int, end: int) -> sympy.Symbol:
+    term = parser.read(start, end)
+    if not (isinstance(term, Given) and term.is_scalar and term.entries[0, 0].is_Symbol):
+        raise parser.error("a variable has to stand here", start)
+    return term.entries[0, 0]
+
+
+def _derivative(parser: Parser, above: tuple[int, int], below: tuple[int, int]) -> Term:
+    top = parser.within(above[0] + 1, above[1])
+    raised = top.script("^")
+    stop = below[1]
+    if raised:
+        marks = [i for i in parser.formula.top_level(*below) if parser.formula.tokens[i].text == "^"]
+        if not marks or parser.formula.source(marks[-1] + 2, stop - 1) != parser.formula.source(*raised):
+            raise parser.error("the two orders of this derivative differ", below[0], MalformedError)
+        stop = marks[-1]
+    variable = _variable(parser, below[0] + 1, stop)
+    body = top.whole() if top.position < top.end else _operand(parser, parser.vocabulary, stop_at_bar=True)
+    return Derivative(body, variable, Given(variable), parser.read(*raised) if raised else 1)
+
+
+def _operand(parser: Parser, vocabulary: Vocabulary, stop_at_bar: bool = False) -> Term:
+    """What an operator such as a sum applies to: the rest of the product."""
+    end, tokens = parser.end, parser.formula.tokens
+    if stop_at_bar:
+        top = parser.formula.top_level(parser.position, end)
+        end = next(
+            (i for i in top if tokens[i].text == "|" and i + 1 < end and tokens[i + 1].text == "_"), end
+        )
+    inner = parser.within(parser.position, end, vocabulary)
+    inner.open_bars = parser.open_bars
+    body = inner.product()
+    parser.position = inner.position
+    return body
+
+
+def evaluation_bar(parser: Parser, body: Term) -> Term:
+    """body|_{z=1}, or with an upper limit the difference between two such values."""
+    parser.position += 2
+    start, end = parser.bracket()
+    sides = parser.formula.split(start, end, ("=",))
+    if len(sides) != 2:
+        raise parser.error("say which variable takes this value, as in |_{z=1}", start)
+    variable = _variable(parser, *sides[0])
+    lower = Derivative(body, variable, parser.read(*sides[1]))
+    if (raised := parser.script("^")) is None:
+        return lower
+    upper = _limit_value(parser, *parser.formula.split(*raised, ("=",))[-1])
+    return (Limit(body, variable, None) if upper is None else Derivative(body, variable, upper)) - lower
+
+
+def _up_to_bar(parser: Parser) -> Term:
+    tokens, opening = parser.formula.tokens, parser.position
+    top = parser.formula.top_level(opening + 1, parser.end)
+    bar = next(
+        (i for i in top if tokens[i].text == "|" and i + 1 < parser.end and tokens[i + 1].text == "_"), None
+    )
+    if bar is None:
+        raise parser.error(r"this \left. has no evaluation bar")
+    body = parser.read(opening + 1, bar)
+    parser.position = bar
+    return evaluation_bar(parser, body)
+
+
+def _root(parser: Parser) -> Term:
+    start = parser.position
+    parser.position += 1
+    degree = parser.read(*parser.bracket()) if parser.peek() == "[" else None
+    radicand = parser.read(*parser.bracket()) if parser.peek() in _OPENINGS else _bare_argument(parser, start)
+    return sqrt(radicand) if degree is None else radicand ** (1 / degree)
+
+
+def _bare_argument(parser: Parser, function: int) -> Term:
+    argument = parser.factor()
+    if parser.starts_operand() and parser.peek() not in _FUNCTIONS:
+        raise parser.error(
+            "it is not clear where this function's argument ends; put it in brackets", function
+        )
+    return argument
+
+
+def _function(parser: Parser) -> Term:
+    start = parser.position
+    name, count = _FUNCTIONS[parser.peek()]
+    parser.position += 1
+    base = parser.script("_") if name == "log" else None
+    raised = parser.script("^")
+    if raised and not parser.formula.source(*raised).isdigit():
+        raise parser.error("this may be an inverse function or a reciprocal; add brackets", raised[0])
+    if parser.peek() in _OPENINGS:
+        inside = parser.bracket()
+        arguments = [
+            parser.read(*part) for part in (parser.formula.split(*inside, (",",)) if count != 1 else [inside])
+        ]
+    else:
+        arguments = [_bare_argument(parser, start)]
+    if count and len(arguments) != count:
+        raise parser.error(f"{name} takes {count} arguments, not {len(arguments)}", start)
+    if name in ("diag", "det"):
+        matrix = arguments[0] if len(arguments) == 1 else Blocks([arguments])
+        return diagonal(matrix) if name == "diag" else determinant(matrix)
+    term: Term = Function(name, *arguments)
+    if base:
+        term = term / Function("log", parser.read(*base))
+    return term ** parser.read(*raised) if raised else term
+
+
+def _cells(parser: Parser) -> list[list[tuple[int, int]]]:
+    rows = [row for row in parser.formula.split(*parser.bracket(), (r"\\",)) if row[1] > row[0]]
+    if not rows:
+        raise parser.error("this environment is empty", parser.position - 1, MalformedError)
+    return [parser.formula.split(*row, ("&",)) for row in rows]
+
+
+def _matrix(parser: Parser) -> Term:
+    opening, is_determinant = parser.position, parser.peek() == r"\vmatrix"
+    cells = _cells(parser)
+    for number, row in enumerate(cells, 1):
+        if len(row) != len(cells[0]):
+            cause = f"row 1 of this matrix has {len(cells[0])} entries, and row {number} has {len(row)}"
+            raise parser.error(cause, opening, MalformedError)
+    matrix = Blocks([[parser.read(*cell) for cell in row] for row in cells])
+    return determinant(matrix) if is_determinant else matrix
+
+
+def _cases(parser: Parser) -> Term:
+    tokens, cases = parser.formula.tokens, []
+
+    def trimmed(start: int, end: int) -> tuple[int, int]:
+        while start < end and tokens[start].text in (*KEYWORDS, ",", BREAK):
+            start += 1
+        while start < end and tokens[end - 1].text in (",", ".", ";"):
+            end -= 1
+        return start, end
+
+    for row in _cells(parser):
+        if len(row) != 2:
+            raise parser.error("each case needs a value, then &, then its condition", row[0][0])
+        start, end = trimmed(*row[1])
+        cases.append((parser.read(*trimmed(*row[0])), condition(parser, start, end) if end > start else None))
+    return Cases(cases)
+
+
+def _bound(parser: Parser, start: int, end: int) -> tuple[sympy.Symbol, Vocabulary]:
+    """A new variable, spelt as the tokens in the range, and the vocabulary that knows it."""
+    tokens = parser.formula.tokens[start:end]
+    if not tokens or not tokens[0].is_letter or any(token.text != "'" for token in tokens[1:]):
+        raise parser.error("a single letter has to name the variable here", start)
+    variable = sympy.Dummy(tokens[0].text.lstrip("\\") + "p" * (len(tokens) - 1))
+    pattern = tokens[0].text + "'" * (len(tokens) - 1)
+    return variable, parser.vocabulary.extended(
+        [symbol_name(variable, "bound variable", "variable", pattern)]
+    )
+
+
+def _limit_value(parser: Parser, start: int, end: int) -> Term | None:
+    texts = [token.text for token in parser.formula.tokens[start:end]]
+    return None if texts in ([r"\infty"], ["+", r"\infty"]) else parser.read(start, end)
+
+
+def _summation(parser: Parser) -> Term:
+    start, is_product = parser.position, parser.peek() == r"\prod"
+    parser.position += 1
+    below, above = parser.script("_"), parser.script("^")
+    if below and len(over_roots := parser.formula.split(*below, (":",))) == 2 and not is_product:
+        variable, vocabulary = _bound(parser, *over_roots[0])
+        members = [parser.read(*side, vocabulary) for side in parser.formula.split(*over_roots[1], ("=",))]
+        if len(members) == 2:
+            return RootSummation(_operand(parser, vocabulary), variable, members[0] - members[1])
+    first, *others = parser.formula.split(*below, (",",)) if below else [(start, start)]
+    sides = parser.formula.split(*first, ("=",) if above else ("≥",))
+    if len(sides) != 2:
+        raise parser.error(r"a sum needs its index and both limits, as in \sum_{k=0}^{n}", start)
+    variable, vocabulary = _bound(parser, *sides[0])
+    lower, upper = parser.read(*sides[1]), _limit_value(parser, *above) if above else None
+    body = _operand(parser, vocabulary)
+    for other in others:
+        holds = condition(parser.within(*other, vocabulary), *other)
+        body = Cases([(body, holds), (int(is_product), None)]) if body.is_scalar else holds * body
+    return Summation(body, variable, lower, upper, is_product)
+
+
+def _integral(parser: Parser) -> Term:
+    start = parser.position
+    parser.position += 1
+    below, above = parser.script("_"), parser.script("^")
+    if not below or not above:
+        raise parser.error("an integral needs both of its limits", start)
+    limits = parser.read(*below), _limit_value(parser, *above)
+    if parser.peek() == "{" and _differential(
+        parser, parser.position + 1, parser.formula.partner[parser.position]
+    ):
+        # The braces hold the differential too, and maybe factors after it.
+        inner = parser.within(*parser.bracket())
+        term = _integrand(inner, start, *limits)
+        return term * inner.whole() if inner.position < inner.end else term
+    return _integrand(parser, start, *limits)
+
+
+def _differential(parser: Parser, start: int, end: int) -> int | None:
+    depth = 0
+    for index in parser.formula.top_level(start, end):
+        if parser.formula.tokens[index].text == r"\int":
+            depth += 1
+        elif parser.formula.tokens[index].text == "d" and index + 1 < end and _is_d(parser, index):
+            if depth == 0:
+                return index
+            depth -= 1
+    return None
+
+
+def _integrand(parser: Parser, sign: int, lower: Term, upper: Term | None) -> Term:
+    start, d = parser.position, _differential(parser, parser.position, parser.end)
+    if d is None:
+        raise parser.error("this integral has no differential, such as dx", sign)
+    cdf = parser.vocabulary.match(parser.formula, d + 1, parser.end)
+    integrate = cdf.name.integrate if cdf and len(cdf.arguments) == 1 else None
+    variable, vocabulary = _bound(parser, *(cdf.arguments[0] if cdf and integrate else (d + 1, d + 2)))
+    parser.position = cdf.end if cdf and integrate else d + 2
+    if d > start:
+        body = parser.read(start, d, vocabulary)
+    else:
+        body = _operand(parser, vocabulary) if parser.starts_operand() else Given(1)
+    if not cdf or not integrate:
+        return Integral(body, variable, lower, upper)
+    top = "#" if upper else r"\infty"
+    shown = rf"\int_{{#}}^{{{top}}} (#) \, \mathrm{{d}}{cdf.name.pattern}"
+    limits = [lower, upper] if upper else [lower]
+    return Named(shown, integrate(body, variable, lower, upper), "", *limits, body, Given(variable))
+
+
+def _limit(parser: Parser) -> Term:
+    start = parser.position
+    parser.position += 1
+    below = parser.script("_")
+    sides = parser.formula.split(*below, (r"\to",)) if below else []
+    if len(sides) != 2:
+        raise parser.error(r"a limit needs its variable and its point, as in \lim_{t \to 0}", start)
+    variable, vocabulary = _bound(parser, *sides[0])
+    first, last = sides[1]
+    from_above = [token.text for token in parser.formula.tokens[first:last][-4:]] == ["^", "{", "+", "}"]
+    point = _limit_value(parser, first, last - 4 * from_above)
+    return Limit(_operand(parser, vocabulary), variable, point)
+
+
+_READERS: dict[str, Callable[[Parser], Term]] = {
+    "(": _bracket, "[": _bracket, r"\{": _bracket, "{": _braces, "|": _absolute, r"\left.": _up_to_bar,
+    r"\lfloor": _enclosed("floor"), r"\lceil": _enclosed("ceiling"),
+    r"\frac": _fraction, r"\binom": _fraction, r"\sqrt": _root,
+    r"\matrix": _matrix, r"\vmatrix": _matrix, r"\cases": _cases,
+    r"\sum": _summation, r"\prod": _summation, r"\int": _integral, r"\lim": _limit,
+}  # fmt: skip

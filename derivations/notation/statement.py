@@ -1,0 +1,196 @@
+"""Read a displayed formula whole: its label, its equations, its conditions and its local definitions."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from itertools import pairwise
+
+from derivations.core.calculus import Condition
+from derivations.core.errors import FormulaError
+from derivations.core.terms import Term
+from derivations.notation import constructs
+from derivations.notation.definitions import define
+from derivations.notation.lexer import KEYWORDS
+from derivations.notation.parser import Parser, Record
+from derivations.notation.typography import BREAK, Formula, tokenize
+from derivations.notation.vocabulary import Vocabulary
+
+_EQUALS = ("=", "≈")
+_INEQUALITIES = ("<", "≤", ">", "≥", "≠")
+_SEPARATORS = (",", ";", ".", BREAK, *KEYWORDS)
+
+Range = tuple[int, int]
+
+
+@dataclass(frozen=True)
+class Member:
+    """One side of an equation, and where it stands in the text."""
+
+    term: Term
+    span: tuple[int, int]
+
+
+@dataclass
+class Statement:
+    """`chains` are runs of members said to be equal. If `labelled`, the first gives a quantity's value."""
+
+    labelled: bool
+    record: Record
+    label: str = ""
+    chains: list[list[Member]] = field(default_factory=list)
+    conditions: list[Term] = field(default_factory=list)
+    definitions: list[Term] = field(default_factory=list)
+
+
+def read_statement(
+    text: str, vocabulary: Vocabulary, labelled: bool, loose_decimals: bool = False
+) -> Statement:
+    formula = tokenize(text)
+    statement = Statement(labelled, Record(loose_decimals))
+    parser = Parser(formula, vocabulary, 0, len(formula.tokens), statement.record)
+    clauses = _clauses(parser)
+    if not clauses:
+        raise FormulaError("the formula is empty", text, 0)
+    (_, first), rest = clauses[0], []
+
+    # Definitions come after the formula that uses them, and may use one another in either order.
+    defining = []
+    for keyword, clause in clauses[1:]:
+        sides = formula.split(*clause, _EQUALS)
+        if len(sides) == 2 and not _has(formula, clause, _INEQUALITIES) and _defines(parser, keyword, *sides):
+            defining.append((formula.source(*sides[0]), formula.source(*sides[1])))
+        else:
+            rest.append(clause)
+    parser.vocabulary = _with_definitions(parser.vocabulary, defining, statement)
+
+    if _has(formula, first, _INEQUALITIES) and not (labelled and _has(formula, first, _EQUALS)):
+        index = next(i for i in formula.top_level(*first) if formula.tokens[i].text in _INEQUALITIES)
+        raise parser.error("an inequality cannot be checked; state an equation", index)
+    statement.chains.append(_chain(parser, first, statement, labelled))
+    for clause in rest:
+        _read_clause(parser, clause, statement)
+    return statement
+
+
+def _has(formula: Formula, clause: Range, marks: tuple[str, ...]) -> bool:
+    return len(formula.split(*clause, marks)) > 1
+
+
+def _clauses(parser: Parser) -> list[tuple[str, Range]]:
+    """The parts between commas and wide spaces, each with the keyword that introduces it."""
+    formula, clauses, keyword = parser.formula, list[tuple[str, Range]](), ""
+    for start, end in formula.split(0, parser.end, _SEPARATORS):
+        before = formula.tokens[start - 1].text if start else ""
+        keyword = before if before in KEYWORDS and before != "and" else keyword
+        if start == end:
+            continue
+        texts = [token.text for token in formula.tokens[start:end]]
+        if clauses and not _has(formula, (start, end), _EQUALS + _INEQUALITIES):
+            previous = clauses[-1][1]
+            if len(clauses) > 1 and before == "," and _is_listing(formula, previous[0], end):
+                clauses[-1] = clauses[-1][0], (previous[0], end)
+                continue
+            is_tag = texts[0] == "(" and texts[-1] == ")" and all(t[-1].isdigit() for t in texts[1:-1])
+            if is_tag and end == parser.end:
+                continue
+            parser.position = start - 1
+            raise parser.unexpected()
+        clauses.append((keyword, (start, end)))
+    return clauses
+
+
+def _is_listing(formula: Formula, start: int, end: int) -> bool:
+    """Whether the range reads like n = 0, 1, 2, ...."""
+    texts = [token.text for token in formula.tokens[start:end]]
+    return len(texts) > 2 and texts[1] == "=" and all(t.isdigit() or t in (",", r"\dots") for t in texts[2:])
+
+
+def _defines(parser: Parser, keyword: str, name: Range, value: Range) -> bool:
+    if _has(parser.formula, value, (",",)) or name[0] == name[1]:
+        return False
+    match = parser.vocabulary.match(parser.formula, *name)
+    if match is None or match.end < name[1]:
+        return not _has(parser.formula, name, ("+", "-", "*", "/")) and (match is None or keyword == "where")
+    # Restating one of the model's own symbols is a claim, to be checked like the rest.
+    return keyword in ("where", "with") and match.name.role == "object"
+
+
+def _with_definitions(
+    vocabulary: Vocabulary, pairs: list[tuple[str, str]], statement: Statement
+) -> Vocabulary:
+    while pairs:
+        postponed, failure = [], None
+        for pair in pairs:
+            name = define(*pair, vocabulary, shown=True)
+            try:
+                if "#" not in name.pattern:
+                    statement.definitions.append(name.build())
+                vocabulary = vocabulary.extended([name])
+            except FormulaError as error:
+                postponed.append(pair)
+                failure = failure or error
+        if failure and len(postponed) == len(pairs):
+            raise failure
+        pairs = postponed
+    return vocabulary
+
+
+def _chain(parser: Parser, clause: Range, statement: Statement, labelled: bool) -> list[Member]:
+    formula = parser.formula
+    sides = formula.split(*clause, _EQUALS)
+    if labelled and len(sides) > 1:
+        labels = 1
+        while labels < len(sides) - 1 and _is_label(parser, sides[labels]):
+            labels += 1
+        statement.label, sides = formula.source(sides[0][0], sides[labels - 1][1]), sides[labels:]
+    elif not labelled and len(sides) == 1:
+        raise parser.error("without a quantity, the formula has to be an equation", clause[1])
+    return [Member(parser.read(*side), formula.span(*side)) for side in sides]
+
+
+def _is_label(parser: Parser, side: Range) -> bool:
+    """A further name for the quantity, as in W = E[T] = ...: one name, unknown to the model."""
+    tokens = parser.formula.tokens
+    top = [tokens[index] for index in parser.formula.top_level(*side)]
+    one_name = all(not token.is_letter or token.joined for token in top[1:])
+    if (
+        not top
+        or not one_name
+        or _has(parser.formula, side, ("+", "-", "*", "/", r"\frac"))
+        or top[0].is_number
+    ):
+        return False
+    match = parser.vocabulary.match(parser.formula, *side)
+    return (top[0].is_letter or top[0].text in (r"\Pr", r"\bar", r"\langle")) and (
+        match is None or (match.end < side[1] and match.name.role == "object" and match.name.font == "bold")
+    )
+
+
+def _read_clause(parser: Parser, clause: Range, statement: Statement) -> None:
+    formula = parser.formula
+    sides = formula.split(*clause, _EQUALS)
+    if _has(formula, clause, _INEQUALITIES):
+        statement.conditions.append(constructs.condition(parser, *clause))
+    elif _is_listing(formula, *clause) and _has(formula, clause, (",",)):
+        variable, items = parser.read(*sides[0]), formula.split(*sides[1], (",",))
+        numbers = [parser.read(*item) for item in items if formula.tokens[item[0]].is_number]
+        steps = {b.number - a.number for a, b in pairwise(numbers) if a.number is not None}
+        has_dots = len(numbers) < len(items)
+        if (
+            not numbers
+            or (steps - {1} and not has_dots)
+            or (has_dots and len(numbers) > 1 and 1 not in steps)
+        ):
+            raise parser.error("only a run of consecutive whole numbers can be read here", sides[1][0])
+        members = [numbers[0], variable, *([numbers[-1]] if formula.tokens[items[-1][0]].is_number else [])]
+        statement.conditions.append(Condition(members, ["≤"] * (len(members) - 1)))
+    else:
+        match = parser.vocabulary.match(formula, *sides[0]) if sides[0][1] > sides[0][0] else None
+        before = formula.tokens[clause[0] - 1].text
+        if before in ("if", "for", "when") or (
+            match and match.end == sides[0][1] and match.name.role == "variable"
+        ):
+            raise parser.error(
+                "a formula for one value only cannot be checked; give the quantity that value", clause[0]
+            )
+        statement.chains.append(_chain(parser, clause, statement, labelled=False))

@@ -1,0 +1,392 @@
+"""Strip a formula of its typography, and keep what it says.
+
+Sizes, spaces, labels and alignment go. Fonts become a property of each token. Scripts, accents and
+fractions get explicit braces, with a subscript always before a superscript.
+"""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+from derivations.core.errors import FormulaError, MalformedError
+from derivations.notation.alphabet import ACCENTS
+from derivations.notation.lexer import BLANK, KEYWORDS, SPACED, TIGHT, Token, is_latex, lex
+
+MAX_DEPTH = 60
+BREAK = r"\quad"  # a wide space or a new line between two operands: it separates, and never multiplies
+RELATIONS = ("=", "≈", "<", "≤", ">", "≥", "≠")
+BRACKETS = {
+    "(": ")", "[": "]", "{": "}", r"\{": r"\}", r"\lfloor": r"\rfloor", r"\lceil": r"\rceil",
+    r"\langle": r"\rangle", r"\matrix": r"\end", r"\cases": r"\end", r"\vmatrix": r"\end",
+}  # fmt: skip
+
+_FONTS = {
+    "bold": r"\boldsymbol \mathbf \bm \pmb \bold \textbf \vec \bf",
+    "upright": r"\mathrm \text \textrm \textnormal \mbox \operatorname \mathop \mathsf \textsf \rm \sf",
+    "script": r"\mathcal \mathscr \cal",
+    "blackboard": r"\mathbb \mathds \mathbbm",
+    "": r"\mathit \textit \ensuremath \mathnormal \it",
+}
+_FONT = {command: font for font, commands in _FONTS.items() for command in commands.split()}
+_DECLARATIONS = {r"\bf", r"\rm", r"\sf", r"\cal", r"\it"}
+_IGNORED = re.compile(
+    r"\$|\\[][()]|\\(?:[bB]igg?[lrm]?|middle|nonumber|notag|(?:display|text|script)style|(?:no)?limits|strut"
+    r"|allowbreak|qedhere|hfill|small|footnotesize)"
+)
+_IGNORED_WITH_ARGUMENT = {
+    r"\label",
+    r"\tag",
+    r"\hspace",
+    r"\vspace",
+    r"\phantom",
+    r"\vphantom",
+    r"\hphantom",
+    r"\color",
+}
+_DISPLAYS = re.compile(
+    r"(equation|displaymath|math|align|aligned|alignat|gather|gathered|multline|split|eqnarray|flalign|dmath)\*?"
+)
+_GRIDS = dict.fromkeys(("matrix", "bmatrix", "pmatrix", "Bmatrix", "smallmatrix", "array"), r"\matrix") | {
+    "cases": r"\cases",
+    "dcases": r"\cases",
+    "vmatrix": r"\vmatrix",
+}
+_INFIX = {"+", "-", "*", "/", ",", ";", "&", r"\\", BREAK, *RELATIONS}
+
+
+@dataclass(frozen=True)
+class Formula:
+    """The tokens of a text, and for each opening bracket the index of its partner."""
+
+    text: str
+    tokens: tuple[Token, ...]
+    partner: dict[int, int]
+
+    def error(self, cause: str, index: int, kind: type[FormulaError] = FormulaError) -> FormulaError:
+        return kind(
+            cause, self.text, self.tokens[index].start if index < len(self.tokens) else len(self.text)
+        )
+
+    def top_level(self, start: int, end: int) -> list[int]:
+        """The indices in a range that are not inside a bracket opened within it."""
+        indices = []
+        while start < end:
+            indices.append(start)
+            start = self.partner.get(start, start) + 1
+        return indices
+
+    def split(self, start: int, end: int, separators: tuple[str, ...]) -> list[tuple[int, int]]:
+        cuts = [index for index in self.top_level(start, end) if self.tokens[index].text in separators]
+        return list(zip([start, *(cut + 1 for cut in cuts)], [*cuts, end], strict=True))
+
+    def span(self, start: int, end: int) -> tuple[int, int]:
+        """The offsets in the text of a range of tokens."""
+        tokens = self.tokens[start:end]
+        return min(token.start for token in tokens), max(token.end for token in tokens)
+
+    def source(self, start: int, end: int) -> str:
+        return self.text[slice(*self.span(start, end))] if end > start else ""
+
+
+@lru_cache(maxsize=2048)
+def tokenize(text: str) -> Formula:
+    tokens = _without_idle_breaks(_Stripper(text).run())
+    return Formula(text, tuple(tokens), _pair_brackets(text, tokens))
+
+
+class _Stripper:
+    def __init__(self, text: str) -> None:
+        self.text, self.latex, self.pending = text, is_latex(text), lex(text)[::-1]
+        self.depth, self.grids, self.environments = 0, 0, list[Token]()
+
+    def run(self) -> list[Token]:
+        tokens = self._until("", None)
+        if self.environments:
+            raise self._error(r"this \begin has no \end", self.environments[-1], MalformedError)
+        return tokens
+
+    def _error(
+        self, cause: str, token: Token | None, kind: type[FormulaError] = FormulaError
+    ) -> FormulaError:
+        return kind(cause, self.text, token.start if token else len(self.text))
+
+    def _peek(self, ahead: int = 0) -> str:
+        return self.pending[-1 - ahead].text if ahead < len(self.pending) else ""
+
+    def _until(self, font: str, opening: Token | None) -> list[Token]:
+        """The tokens up to and with the partner of `opening`, or to the end of the text."""
+        self.depth += 1
+        if self.depth > MAX_DEPTH:
+            raise self._error(f"the formula is nested past the limit of {MAX_DEPTH} levels", opening)
+        tokens: list[Token] = []
+        level = 0
+        while self.pending:
+            if opening and self._peek() == BRACKETS[opening.text] and level == 0:
+                self.depth -= 1
+                return [*tokens, self.pending.pop()]
+            level += (self._peek() == "(") - (self._peek() == ")") if opening and opening.text == "(" else 0
+            if self._peek() in _DECLARATIONS:
+                font = _FONT[self.pending.pop().text]
+            elif self._peek() in ("^", "_"):
+                self._script(tokens, font)
+            else:
+                tokens += self._next(font)
+        if opening:
+            raise self._error(f"this {opening.text} is never closed", opening, MalformedError)
+        return tokens
+
+    def _next(self, font: str) -> list[Token]:
+        token = self.pending.pop()
+        text = token.text
+        if text == "{":
+            return self._group(token, font)
+        if text in _FONT:
+            return self._styled(token, self._argument(_FONT[text] if font != "bold" else font, token))
+        if text in ACCENTS:
+            return [replace(token, font=font), *self._argument(font, token)]
+        if text in (r"\frac", r"\binom"):
+            return [token, *self._argument(font, token), *self._argument(font, token)]
+        if text in (r"\left", r"\right"):
+            return self._delimiter(token)
+        if text in (r"\begin", r"\end"):
+            return self._environment(token)
+        if text in (r"\boxed", r"\textcolor", r"\underbrace", r"\overbrace"):
+            return self._decoration(token, font)
+        if text in _IGNORED_WITH_ARGUMENT:
+            self._verbatim(token)
+            return []
+        if _IGNORED.fullmatch(text) or (text == "&" and not self.grids):
+            self._carry(token)
+            return []
+        if text == r"\\":
+            if re.match(r"\[-?[\d.]+ ?(pt|ex|em|mm|cm)\]", self.text[token.end :]):
+                while self.pending.pop().text != "]":
+                    pass
+            return [token if self.grids else replace(token, text=BREAK, implied=True)]
+        return [replace(token, font=token.font or font)]
+
+    def _carry(self, dropped: Token) -> None:
+        """Hand a dropped token's gap to the next, and for a size command its place in the text too."""
+        if self.pending:
+            following = self.pending[-1]
+            sized = dropped.text.lower().startswith((r"\big", r"\left", r"\right"))
+            start = dropped.start if sized else following.start
+            self.pending[-1] = replace(following, start=start, gap=max(dropped.gap, following.gap))
+
+    def _group(self, opening: Token, font: str) -> list[Token]:
+        declared = self._peek() in _DECLARATIONS
+        tokens = [opening, *self._until(font, opening)]
+        inside = tokens[1:-1]
+        # Braces around one name, or a bare mark as in {=}, only guide the typesetter.
+        single = len(inside) == 1 and not inside[0].is_number
+        accented = len(inside) == 4 and inside[0].text in ACCENTS
+        if len(inside) == 1 and inside[0].text == ",":
+            return [replace(inside[0], start=opening.start, end=tokens[-1].end)]
+        return self._styled(opening, tokens) if declared or single or accented or not inside else tokens
+
+    def _styled(self, command: Token, group: list[Token]) -> list[Token]:
+        """A font is no bracket: the tokens of its argument join those around it."""
+        inside = group[1:-1]
+        if not inside:
+            return []
+        if any(token.text in ("+", "-", *RELATIONS) for token in inside):
+            # The 1 of \boldsymbol{ge = 1} is a number, and not the vector of ones.
+            return [replace(token, font="") if token.is_number else token for token in inside]
+        inside[0] = replace(inside[0], start=command.start, gap=command.gap)
+        inside[-1] = replace(inside[-1], end=group[-1].end)
+        return inside
+
+    def _argument(self, font: str, command: Token, whole: bool = False) -> list[Token]:
+        """The next argument as TeX takes it, in braces. `whole` keeps a number in one piece."""
+        if not self.pending or self._peek() in ("}", "^", "_", "&", r"\\", r"\end", r"\right"):
+            raise self._error(f"{command.text} lacks its argument", command, MalformedError)
+        token = self.pending[-1]
+        if token.text == "{":
+            self.pending.pop()
+            return [token, *self._until(font, token)]
+        if token.is_number and len(token.text) > 1 and not whole:
+            self.pending[-1] = replace(token, text=token.text[1:], start=token.start + 1, gap=TIGHT)
+            self.pending.append(replace(token, text=token.text[0], end=token.start + 1))
+        self.depth += 1
+        if self.depth > MAX_DEPTH:
+            raise self._error(f"the formula is nested past the limit of {MAX_DEPTH} levels", token)
+        inside = self._next(font)
+        self.depth -= 1
+        if not inside:
+            raise self._error(f"{command.text} lacks its argument", command, MalformedError)
+        return _braced(inside)
+
+    def _script(self, tokens: list[Token], font: str) -> None:
+        mark = self.pending.pop()
+        if self._peek() == "(" or (
+            mark.text == "^" and self._peek() in ("-", "+") and self._signed_exponent()
+        ):
+            argument = self._plain_script(font, mark)
+        else:
+            argument = self._bare_script(tokens, font, mark)
+        if mark.text == "^" and len(argument) > 2 and all(token.text == "'" for token in argument[1:-1]):
+            tokens += argument[1:-1]
+            return
+        if self.text[mark.start : mark.end] == "**":
+            argument[0] = replace(argument[0], font="power")
+        position = len(tokens)
+        if mark.text == "_":
+            position = _script_start(tokens)
+        tokens[position:position] = [mark, *argument]
+
+    def _signed_exponent(self) -> bool:
+        """Whether ^- starts a number or a name, as in s^-1, and is not the whole script, as in (x)^+."""
+        return self._peek() == "-" and len(self.pending) > 1 and self.pending[-2].gap == TIGHT
+
+    def _plain_script(self, font: str, mark: Token) -> list[Token]:
+        inside = [self.pending.pop()] if self._peek() == "-" else []
+        if self._peek() == "(":
+            opening = self.pending.pop()
+            return _braced([*inside, opening, *self._until(font, opening)])
+        inside += self._argument(font, mark, whole=True)[1:-1]
+        if self.pending and self.pending[-1].gap == TIGHT and self.pending[-1].is_letter:
+            raise self._error("it is not clear where this exponent ends; put it in brackets", mark)
+        return _braced(inside)
+
+    def _bare_script(self, before: list[Token], font: str, mark: Token) -> list[Token]:
+        token = self.pending[-1] if self.pending else None
+        if self.latex and token and token.is_number and len(token.text) > 1:
+            cause = (
+                f"LaTeX takes only the first digit of {token.text} here; write {mark.text}{{{token.text}}}"
+            )
+            raise self._error(cause, token)
+        argument = self._argument(font, mark, whole=True)
+        if self.latex or not argument[0].implied or not self.pending:
+            return argument
+        if mark.text == "_":
+            inside = argument[1:-1]
+            while self.pending and self.pending[-1].joined:
+                inside.append(self.pending.pop())
+            return _braced(inside)
+        following = self.pending[-1]
+        of_e = bool(before) and before[-1].text == "e" and following.gap == TIGHT and following.is_letter
+        if following.joined or of_e:
+            raise self._error("it is not clear where this exponent ends; put it in brackets", mark)
+        return argument
+
+    def _delimiter(self, size: Token) -> list[Token]:
+        if self._peek() == ".":
+            dot = self.pending.pop()
+            bar = re.search(r"\\right\s*(\||\\r?vert)\s*[_^]", self.text[dot.end :])
+            return [replace(size, text=r"\left.", end=dot.end)] if size.text == r"\left" and bar else []
+        if size.text == r"\left" and re.match(r"\s*\\\{\s*\\begin\{array\}", self.text[size.end :]):
+            self.pending.pop()
+            return [replace(self._environment(self.pending.pop())[0], text=r"\cases", start=size.start)]
+        self._carry(size)
+        return []
+
+    def _verbatim(self, command: Token) -> tuple[str, int]:
+        """The next braced argument as it is written, and where it ends."""
+        if self._peek() == "*":
+            self.pending.pop()
+        if self._peek() != "{":
+            raise self._error(f"{command.text} lacks its argument", command, MalformedError)
+        opening, level = self.pending.pop(), 1
+        while self.pending:
+            token = self.pending.pop()
+            level += (token.text == "{") - (token.text == "}")
+            if level == 0:
+                return self.text[opening.end : token.start].strip(), token.end
+        raise self._error("this { is never closed", opening, MalformedError)
+
+    def _environment(self, command: Token) -> list[Token]:
+        name, end = self._verbatim(command)
+        if name not in _GRIDS and not _DISPLAYS.fullmatch(name):
+            raise self._error(f"the environment {name!r} is not one that can be read", command)
+        if command.text == r"\begin":
+            self.environments.append(replace(command, text=name))
+            if name.rstrip("*") in ("array", "alignat"):
+                _, end = self._verbatim(command)
+        elif not self.environments or self.environments.pop().text != name:
+            raise self._error(rf"this \end{{{name}}} has no \begin", command, MalformedError)
+        if name not in _GRIDS:
+            return []
+        self.grids += 1 if command.text == r"\begin" else -1
+        return [replace(command, text=_GRIDS[name] if command.text == r"\begin" else r"\end", end=end)]
+
+    def _decoration(self, command: Token, font: str) -> list[Token]:
+        if command.text == r"\textcolor":
+            self._verbatim(command)
+        group = self._argument(font, command)
+        if command.text.endswith("brace") and self._peek() in ("^", "_"):
+            mark = self.pending.pop()
+            self._verbatim(mark) if self._peek() == "{" else self._argument(font, mark)
+        if len(group) == 2 or any(token.text in RELATIONS for token in group) or group[-2].text in ".,;":
+            return group[1:-1]
+        if command.text == r"\textcolor":
+            return group
+        return [replace(group[0], text="(", start=command.start), *group[1:-1], replace(group[-1], text=")")]
+
+
+def _braced(inside: list[Token]) -> list[Token]:
+    start, end = inside[0].start, inside[-1].end
+    return [Token("{", start, start, implied=True), *inside, Token("}", end, end, implied=True)]
+
+
+def _script_start(tokens: list[Token]) -> int:
+    """Where the superscript or the primes that end the tokens begin; their length if there are none."""
+    index = len(tokens)
+    while index and tokens[index - 1].text == "'":
+        index -= 1
+    if index < len(tokens) or not tokens or tokens[-1].text != "}":
+        return index
+    level = 0
+    for index in range(len(tokens) - 1, 0, -1):
+        level += (tokens[index].text == "}") - (tokens[index].text == "{")
+        if level == 0:
+            return index - 1 if tokens[index - 1].text == "^" else len(tokens)
+    return len(tokens)
+
+
+def _without_idle_breaks(tokens: list[Token]) -> list[Token]:
+    """Drop the breaks that only lay out one expression, and the punctuation that ends a sentence."""
+    kept: list[Token] = []
+    for index, token in enumerate(tokens):
+        if token.text == BREAK:
+            following = next(
+                (other.text for other in tokens[index + 1 : index + 20] if other.text != BREAK), ""
+            )
+            after_operator = not kept or kept[-1].text in _INFIX | KEYWORDS or kept[-1].text in BRACKETS
+            if after_operator or following in _INFIX or following in BRACKETS.values():
+                continue
+        elif index and tokens[index - 1].text == BREAK:
+            token = replace(token, gap=max(token.gap, SPACED))
+        # A product that is broken across lines repeats its sign, or ends the line with it.
+        if token.text == "*" and kept and kept[-1].text == "*" and token.gap >= BLANK:
+            continue
+        kept.append(token)
+    while kept and kept[-1].text in (".", ",", ";", BREAK):
+        kept.pop()
+    return kept
+
+
+def _pair_brackets(text: str, tokens: list[Token]) -> dict[int, int]:
+    partner, opened, closers = {}, list[int](), set(BRACKETS.values())
+    for index, token in enumerate(tokens):
+        if token.text in BRACKETS:
+            opened.append(index)
+            if len(opened) > MAX_DEPTH:
+                raise FormulaError(
+                    f"the formula is nested past the limit of {MAX_DEPTH} levels", text, token.start
+                )
+        elif token.text in closers:
+            if not opened:
+                raise MalformedError(
+                    f"unbalanced brackets: this {token.text} closes nothing", text, token.start
+                )
+            opening = tokens[opened[-1]]
+            if BRACKETS[opening.text] != token.text:
+                cause = f"unbalanced brackets: this {opening.text} is closed by {token.text}"
+                raise MalformedError(cause, text, opening.start)
+            partner[opened.pop()] = index
+    if opened:
+        opening = tokens[opened[-1]]
+        raise MalformedError(f"unbalanced brackets: this {opening.text} is never closed", text, opening.start)
+    return partner

@@ -1,0 +1,183 @@
+"""The symbol table that drives the reader: which names exist, and which of them take arguments."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import sympy
+
+from derivations.core.terms import Given, Term
+from derivations.notation.alphabet import symbol_latex
+from derivations.notation.lexer import Token
+from derivations.notation.typography import BRACKETS, Formula, tokenize
+
+HOLE = "#"
+_ROUND = {"(": "(", "[": "(", r"\{": "(", ")": ")", "]": ")", r"\}": ")"}
+
+Range = tuple[int, int]
+
+
+@dataclass(frozen=True, eq=False)
+class Name:
+    """`pattern` is LaTeX with a # for each argument: `\\rho`, `H(#)`, `h^{(#)}`, `\\boldsymbol{x}_{#}`.
+
+    `build` takes one term for each #. `role` is "symbol" for what closed forms are written in,
+    "spelling" for another way to type a symbol, "variable" for a quantity's argument, and "object"
+    for anything else. A cdf also has `integrate`,
+    which turns (body, variable, lower, upper) into the Stieltjes integral against it.
+    """
+
+    pattern: str
+    meaning: str
+    build: Callable[..., Term]
+    role: str = "object"
+    integrate: Callable[[Term, sympy.Symbol, Term, Term | None], Term] | None = None
+
+    @cached_property
+    def tokens(self) -> tuple[Token, ...]:
+        return tokenize(self.pattern).tokens
+
+    @cached_property
+    def font(self) -> str:
+        return next((token.font for token in self.tokens if token.is_letter or token.is_number), "")
+
+    @cached_property
+    def head(self) -> int:
+        """The count of tokens before the bracket of a call, or 0 if the name is no call."""
+        formula = tokenize(self.pattern)
+        opening = formula.top_level(0, len(self.tokens))[-1]
+        is_call = self.tokens[opening].text == "(" and self.tokens[opening + 1].text == HOLE
+        return opening if is_call else 0
+
+
+def symbol_name(symbol: sympy.Symbol, meaning: str, role: str = "symbol", pattern: str = "") -> Name:
+    term = Given(symbol)
+    return Name(pattern or symbol_latex(symbol.name), meaning, lambda: term, role)
+
+
+@dataclass
+class Match:
+    name: Name
+    end: int
+    arguments: list[Range]
+    primes: int = 0
+    script: Range | None = None  # a superscript between a function and its bracket
+
+
+@dataclass
+class Vocabulary:
+    """Names in layers. An inner layer, such as a user's own notation, hides the outer ones."""
+
+    names: list[Name]
+    outer: Vocabulary | None = None
+    _by_start: dict[str, list[Name]] = field(default_factory=dict, repr=False)
+
+    def __post_init__(self) -> None:
+        for name in self.names:
+            self._by_start.setdefault(name.tokens[0].text, []).append(name)
+
+    def extended(self, names: Iterable[Name]) -> Vocabulary:
+        return Vocabulary(list(names), self)
+
+    def __iter__(self) -> Iterator[Name]:
+        yield from self.names
+        yield from self.outer or ()
+
+    def has_plain(self, letter: str) -> bool:
+        """Whether a letter in no special font is a name by itself."""
+        return any(len(name.tokens) == 1 and not name.font for name in self._starting(letter))
+
+    def _starting(self, text: str) -> list[Name]:
+        return self._by_start.get(text, []) + (self.outer._starting(text) if self.outer else [])
+
+    def match(self, formula: Formula, start: int, end: int) -> Match | None:
+        """The longest name that starts here. The font, then the layer, decides between equals."""
+        font = next((t.font for t in formula.tokens[start:end] if t.is_letter or t.is_number), "")
+        font = "" if font == "upright" else font
+        best, best_rank, layer, depth = None, None, self, 0
+        hidden: set[tuple[int, str]] = set()
+        while layer is not None:
+            found = [
+                match
+                for name in layer._by_start.get(formula.tokens[start].text, [])
+                if (name.head, name.font) not in hidden and (match := _match(name, formula, start, end))
+            ]
+            for match in found:
+                literals = sum(token.text != HOLE for token in match.name.tokens)
+                same_font = match.name.font.replace("upright", "") == font
+                rank = (match.end, same_font, -depth, literals)
+                if best_rank is None or rank > best_rank:
+                    best, best_rank = match, rank
+            # Whoever makes H a number does not mean the model's H(s) by H(1 - p).
+            hidden |= {(len(match.name.tokens), match.name.font) for match in found if not match.name.head}
+            layer, depth = layer.outer, depth + 1  # type: ignore[assignment]
+        return best
+
+
+def _match(name: Name, formula: Formula, position: int, end: int) -> Match | None:
+    tokens, pattern = formula.tokens, name.tokens
+    if pattern[0].is_number and (tokens[position].font in ("bold", "blackboard")) != bool(name.font):
+        return None
+    match = Match(name, position, [])
+    # E[X], E(X) and E\{X\} are one name.
+    any_bracket = pattern[0].text in "EVP" and not name.head
+    for index, expected in enumerate(pattern):
+        if name.head and index == name.head:
+            position = _decorations(match, formula, position, end)
+        if position >= end:
+            return None
+        if expected.text == HOLE:
+            stop = _argument_end(formula, position, end)
+            if stop == position or (
+                pattern[index - 3].text == "^" and not _is_order(formula, position, stop)
+            ):
+                return None
+            match.arguments.append((position, stop))
+            position = stop
+            continue
+        text = tokens[position].text
+        same = text == expected.text or (any_bracket and _ROUND.get(text, 0) == _ROUND.get(expected.text, 1))
+        if not same or tokens[position].font == "power":
+            return None
+        position += 1
+    if position < end and tokens[position].joined and tokens[position].font == "upright":
+        return None
+    match.end = position
+    return match
+
+
+def _decorations(match: Match, formula: Formula, position: int, end: int) -> int:
+    tokens = formula.tokens
+    while position < end and tokens[position].text == "'":
+        match.primes, position = match.primes + 1, position + 1
+    if position < end and tokens[position].text == "^" and not match.primes:
+        closing = formula.partner[position + 1]
+        inside = [token.text for token in tokens[position + 2 : closing]]
+        # H^2(s) is a square and H^{(2)}(s) a derivative, but A^{-1}(x) and A^*(x) are other things.
+        if inside and (inside[0] == "(" or (len(inside) == 1 and inside[0].isdigit())):
+            match.script, position = (position + 2, closing), closing + 1
+    return position
+
+
+def _argument_end(formula: Formula, position: int, end: int) -> int:
+    closers = BRACKETS.values()
+    while (
+        position < end
+        and formula.tokens[position].text != ","
+        and formula.tokens[position].text not in closers
+    ):
+        position = formula.partner.get(position, position) + 1
+    return position
+
+
+def _is_order(formula: Formula, start: int, end: int) -> bool:
+    """Whether the inside of ^{(...)} can count derivatives or moments, and is not a plain exponent."""
+    texts = [token.text for token in formula.tokens[start:end]]
+    plain = formula.tokens[start - 2].implied
+    return (
+        texts[0] != "-"
+        and not any("." in text or text == "/" for text in texts)
+        and not (plain and len(texts) > 1)
+    )
