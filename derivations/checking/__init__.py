@@ -1,0 +1,1 @@
+"""Verdicts, witnesses, repairs and ledgers."""

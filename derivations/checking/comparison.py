@@ -1,0 +1,101 @@
+"""Compare two terms at one point, with the error of both taken into account."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from enum import Enum
+from typing import Any
+
+import numpy as np
+import sympy
+from flint import arb
+
+from derivations.core.accuracy import Run
+from derivations.core.evaluation import warnings_of
+from derivations.core.terms import Term
+from numeric.arithmetic import Array
+from numeric.errors import ConvergenceError
+from numeric.estimate import decimal_text
+from numeric.precision import held_digits, log10, radius, to_mpmath, working_precision
+
+DIGITS = 30  # to which two sides agree before a claim is confirmed
+WORKING = (48, 96, 192, 384)
+
+
+class Finding(Enum):
+    AGREE = "agree"
+    DIFFER = "differ"
+    UNDEFINED = "the formula has no finite value"
+    UNCLEAR = "the two sides could not be computed to enough digits"
+
+
+@dataclass(frozen=True)
+class Comparison:
+    finding: Finding
+    entry: tuple[int, ...] = ()  # counted from 1; empty for scalars
+    claimed: str = ""
+    truth: str = ""
+
+
+def enclosure(term: Term, bindings: Mapping[sympy.Symbol, Any], working: int) -> tuple[Array | None, bool]:
+    """Balls around the term's value, or None if it is not finite; and whether more precision could help."""
+    run = Run([term], bindings)
+    try:
+        balls = run.enclose(working)
+    except ZeroDivisionError:
+        return None, True
+    finite = all(ball.is_finite() for ball in balls)
+    return balls.reshape(term.shape) if finite else None, not warnings_of(run.remarks)
+
+
+def compare(
+    claimed: Term, truth: Term, bindings: Mapping[sympy.Symbol, Any], levels: tuple[int, ...] = WORKING
+) -> Comparison:
+    finding = Finding.UNCLEAR
+    for level, working in enumerate(levels):
+        try:
+            (left, left_may_gain), (right, right_may_gain) = (
+                enclosure(x, bindings, working) for x in (claimed, truth)
+            )
+        except ConvergenceError:
+            return Comparison(Finding.UNCLEAR)
+        if left is None or right is None:
+            finding = Finding.UNDEFINED if right is not None else Finding.UNCLEAR
+            continue
+        with working_precision(2 * working):
+            result = _judge(left, right, may_be_zero=level > 0 or len(levels) == 1)
+        if result.finding is not Finding.UNCLEAR or not (left_may_gain and right_may_gain):
+            return result
+        finding = Finding.UNCLEAR
+    return Comparison(finding)
+
+
+def _judge(left: Array, right: Array, may_be_zero: bool) -> Comparison:
+    left, right = np.broadcast_arrays(left, right)
+    tolerance, clear, worst = arb(10) ** -DIGITS, True, None
+    for index in np.ndindex(left.shape):
+        a, b = left.item(index), right.item(index)
+        gap, size = a - b, max(abs(a).mid(), abs(b).mid())
+        # The margin is for error estimates that rest on two runs, and are no bounds.
+        if abs(gap.mid()) > 1000 * radius(gap):
+            relative = (abs(gap.mid()) / size).mid()
+            worst = (relative, index) if worst is None or relative > worst[0] else worst
+        elif a.contains(0) and b.contains(0):
+            # Zero has no digits, so it is accepted only once it has stayed zero at a second precision.
+            clear = clear and (gap.is_zero() or (may_be_zero and abs(gap).upper() < tolerance))
+        else:
+            clear = clear and abs(gap).upper() <= tolerance * size
+    if worst is None:
+        return Comparison(Finding.AGREE if clear else Finding.UNCLEAR)
+    relative, index = worst
+    digits = max(8, 3 - int(log10(relative)))
+    entry = tuple(i + 1 for i, size in zip(index, left.shape, strict=True) if size > 1)
+    return Comparison(Finding.DIFFER, entry, _text(left[index], digits), _text(right[index], digits))
+
+
+def _text(ball: Any, digits: int) -> str:
+    if ball.contains(0):
+        return "0"
+    value = to_mpmath(ball.real if ball.imag.contains(0) else ball)
+    return decimal_text(value, max(1, int(min(digits, held_digits(ball)))))

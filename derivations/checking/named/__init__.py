@@ -1,0 +1,1 @@
+"""Checks that a ledger may name, for claims that are no closed formula."""

@@ -1,0 +1,232 @@
+"""The smallest repair of a refuted formula. None is offered before it has passed the whole check."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from itertools import chain
+from random import Random
+
+import sympy
+
+from derivations.checking import decision, trials
+from derivations.checking.claim import Claim
+from derivations.checking.comparison import WORKING, Finding, compare
+from derivations.checking.edits import Edit, Editor, Span, edit
+from derivations.checking.rounding import Fit
+from derivations.checking.trials import Trial
+from derivations.checking.verdict import Repair
+from derivations.core import residues
+from derivations.core.algorithms import UnknownNumber
+from derivations.core.closed_form import display
+from derivations.core.errors import NoClosedFormError, ShapeError
+from derivations.core.evaluation import Evaluation
+from derivations.core.exact import EXACT
+from derivations.core.model import Model
+from derivations.core.quantity import Quantity
+from derivations.core.ratio import Ratio, Scalar, to_sympy
+from derivations.core.terms import Blocks, Term
+from derivations.core.tidy import Tidier, length
+from derivations.notation import printing
+from derivations.notation.from_sympy import from_sympy
+from derivations.notation.parser import Number, read_expression
+from derivations.notation.translation import Translation
+from derivations.notation.vocabulary import symbol_name
+from numeric.deadline import time_limit
+from numeric.errors import QderiveError, TimeLimitError
+
+SEARCH_SECONDS = 15.0
+_SMALL = 8  # the most marks that a solved-for factor or term may have
+_HOLE = sympy.Symbol("Xi_99")
+
+
+def find_repair(claim: Claim, seconds: float = SEARCH_SECONDS) -> Repair | None:
+    """A small edit of the claim's own text, or else the derived formula in its notation."""
+    try:
+        search = _Search(claim)
+    except QderiveError:
+        return None
+    with contextlib.suppress(TimeLimitError), time_limit(seconds):
+        editor = search.editor
+        edits = chain(editor.typos(), search.solved(), editor.omissions(), editor.rearrangements())
+        # Rounded numbers never agree to every digit, so they could not pass the screen.
+        if repair := search.first_that_holds(search.digits(), "edit", False) or search.first_that_holds(
+            edits, "edit"
+        ):
+            return repair
+    with contextlib.suppress(QderiveError), time_limit(decision.SECONDS):
+        return search.first_that_holds(search.replacements(), "replacement", screened=False)
+    return None
+
+
+class _Search:
+    def __init__(self, claim: Claim) -> None:
+        self.claim, self.reading = claim, decision.first_reading(claim)
+        model = self.reading.model
+        self.vocabulary = claim.vocabulary(model)
+        self.translation = Translation(claim.model_vocabulary(model), claim.let, model.typical_point())
+        self.printer = printing.printer_like(claim.formula, self.translation.renamed)
+        self.variables = list(claim.domains(model))
+        self.rounded = decision.has_rounded_numbers(claim, self.reading)
+
+        # Candidates are screened at one point where the formula fails, with a value for every variable.
+        self.failing, self.wrong = self._failure()
+        domains, random = claim.domains(self.failing.reading.model), Random(trials.SEED)
+        spare = {
+            x: domain.draw(random, 0, self.failing.reading.model.states) for x, domain in domains.items()
+        }
+        self.point = spare | dict(self.failing.point)
+        self.screening_vocabulary = claim.vocabulary(self.failing.reading.model)
+
+        chains, labelled = self.reading.statement.chains, self.reading.quantity is not None
+        region = self.wrong if labelled and self.wrong and not self.reading.statement.definitions else []
+        region = region or [member.span for members in chains for member in members]
+        self.editor = Editor(
+            claim.formula,
+            self.reading.statement.record,
+            region,
+            self.vocabulary,
+            printing.printer_like(claim.formula),
+        )
+
+    def _failure(self) -> tuple[Trial, list[Span]]:
+        """A trial that the formula fails, and the members of it that are wrong there."""
+        all_trials = []
+        for trial in trials.trials(self.claim):
+            all_trials.append(trial)
+            try:
+                pairs = trial.reading.pairs(trial.point)
+            except ShapeError:
+                break
+            findings = [compare(p.claimed, p.truth, trial.point).finding for p in pairs]
+            if wrong := [
+                p.member.span for p, f in zip(pairs, findings, strict=True) if f is not Finding.AGREE
+            ]:
+                return trial, wrong
+        return all_trials[0], []
+
+    def first_that_holds(self, edits: Iterable[Edit], kind: str, screened: bool = True) -> Repair | None:
+        tried = {self.claim.formula}
+        for candidate in edits:
+            text, marks = candidate.apply(self.claim.formula)
+            if text in tried:
+                continue
+            tried.add(text)
+            mended = replace(self.claim, formula=text)
+            with contextlib.suppress(QderiveError, ArithmeticError, RecursionError):
+                if (not screened or self._passes_screen(mended)) and (
+                    verdict := decision.decide(mended)
+                ).holds:
+                    return Repair(text, kind, candidate.description, marks, verdict.latex)
+        return None
+
+    def _passes_screen(self, mended: Claim) -> bool:
+        reading = mended.read(self.failing.reading.model, self.screening_vocabulary)
+        pairs = reading.pairs(self.point)
+        # An edit that makes both sides the same text, or drops an equation, mends nothing.
+        if len(reading.statement.chains) != len(self.reading.statement.chains):
+            return False
+        if any(printing.latex(pair.claimed) == printing.latex(pair.truth) for pair in pairs):
+            return False
+        return decision.test(Trial(mended, reading, self.point), WORKING[:1])[0] is Finding.AGREE
+
+    def digits(self) -> Iterator[Edit]:
+        """The printed decimals, set to the digits that belong there."""
+        if not self.rounded:
+            return
+        fit = Fit(self.claim, self.reading.model, decision.fit_points(self.claim, self.reading))
+        offsets = fit.solve(bounded=False)
+        if offsets is not None and (changes := fit.mended(self.claim.formula, offsets)):
+            said = ", ".join(f"{self.claim.formula[slice(*span)]} becomes {new}" for span, new in changes)
+            yield Edit(tuple(changes), said)
+
+    def solved(self) -> Iterator[Edit]:
+        """Put an unknown in place of each part, solve for it exactly, and keep the short solutions."""
+        if not isinstance(self.claim.subject, Model):
+            return
+        found: list[tuple[int, Edit]] = []
+        editor = self.editor
+        for span in editor.of("term", "sum", "factor"):
+            solution = self._solve_for(span)
+            if solution is None:
+                continue
+            old, new = solution
+            source = editor.source(span)
+            if span in editor.of("sum") and (extra := self._short(new - old)) is not None:
+                text = self.printer.show(from_sympy(extra))
+                added = f" - {text[1:]}" if text.startswith("-") else f" + {text}"
+                found.append((length(extra), edit((span[1], span[1]), added, f"the term{added} is added")))
+            if span in editor.of("term") and old != 0 and (factor := self._short(new / old)) is not None:
+                text = self.printer.show(from_sympy(factor), printing.PRODUCT)
+                divides = factor.as_numer_denom()[1] != 1
+                found.append((length(factor) + 2 * divides, editor.factor_before(span, text)))
+            if (whole := self._short(new)) is not None and len(source) <= 30 and span not in self.wrong:
+                binding = printing.SUM if span in editor.of("sum") else printing.PRODUCT
+                text = self.printer.show(from_sympy(whole), binding)
+                found.append((length(whole) + 1, edit(span, text, f"{source} becomes {text}")))
+        yield from (candidate for _, candidate in sorted(found, key=lambda pair: pair[0]))
+
+    def _solve_for(self, span: Span) -> tuple[Scalar, Scalar] | None:
+        """The value of a part of the text, and the value that it would need."""
+        vocabulary = self.vocabulary.extended([symbol_name(_HOLE, "unknown", pattern="Xi_{99}")])
+        holed = replace(self.claim, formula=edit(span, "(Xi_{99})", "").apply(self.claim.formula)[0])
+        try:
+            evaluation = Evaluation(EXACT)
+            pairs = holed.read(self.reading.model, vocabulary).pairs()
+            gaps = [x for p in pairs for x in (evaluation.value(p.claimed) - evaluation.value(p.truth)).flat]
+            gap = next((x for x in gaps if isinstance(x, Ratio) and _HOLE in x.atoms()), None)
+            above, _ = residues.coefficients(gap, _HOLE)
+            if len(above) != 2:
+                return None
+            old = read_expression(self.editor.source(span), self.vocabulary)
+            return (evaluation.value(old)[0, 0], -above[0] / above[1]) if old.is_scalar else None
+        except (QderiveError, ArithmeticError):
+            return None
+
+    def _short(self, value: Scalar) -> sympy.Expr | None:
+        if value == 0 or getattr(value, "size", 0) > 2 * _SMALL:
+            return None
+        model, expression = self.reading.model, to_sympy(value)
+        tidy = Tidier(self.variables, model.typical_point())
+        forms = [tidy(value), *(tidy(EXACT.convert(expression, s)) for s in model.abbreviations())]
+        best = self.translation.rewrite(min(forms, key=length), self.variables)
+        return best if length(best) <= _SMALL else None
+
+    def replacements(self) -> Iterator[Edit]:
+        """The derived formula, or for a model of numbers its value, in place of each wrong member."""
+        quantity = self.reading.quantity
+        if quantity is None:
+            return
+        spans = self.wrong or [member.span for member in self.reading.statement.chains[0]]
+        for term in self._derived(quantity):
+            text = self.printer.show(term)
+            yield Edit(
+                tuple((span, text) for span in spans), "no small edit works, so this is the derived formula"
+            )
+
+    def _derived(self, quantity: Quantity) -> Iterator[Term]:
+        if isinstance(self.claim.subject, Model):
+            if not quantity.symbols and (self.rounded or not _is_short(quantity)):
+                text = quantity.estimate(12).text()
+                rows = [[text]] if isinstance(text, str) else text if isinstance(text[0], list) else [text]
+                entries = [[_signed_number(entry) for entry in row] for row in rows]
+                yield entries[0][0] if isinstance(text, str) else Blocks(entries)
+            with contextlib.suppress(NoClosedFormError):
+                for expression in (quantity.shortest, quantity.expr):
+                    rewritten = self.translation.rewrite(expression, self.variables)
+                    yield display(rewritten, Tidier(self.variables, self.translation.point))
+        yield quantity.term.parts[0]
+
+
+def _is_short(quantity: Quantity) -> bool:
+    try:
+        expression = quantity.expr
+    except NoClosedFormError:
+        return False
+    return len(str(expression)) <= 60 and not expression.has(UnknownNumber)
+
+
+def _signed_number(text: str) -> Term:
+    number = Number(sympy.Rational(text.lstrip("-")), text.lstrip("-").replace("e+", "e"))
+    return -number if text.startswith("-") else number

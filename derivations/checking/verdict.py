@@ -1,0 +1,86 @@
+"""The outcome of a check."""
+
+from __future__ import annotations
+
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from derivations.notation.alphabet import symbol_latex, to_unicode
+
+PROVED, CONFIRMED, REFUTED = "proved", "confirmed", "refuted"
+DEFINITION, UNVERIFIABLE, UNDECIDED = "definition", "unverifiable", "undecided"
+VERDICTS = (PROVED, CONFIRMED, REFUTED, DEFINITION, UNVERIFIABLE, UNDECIDED)
+
+
+@dataclass(frozen=True)
+class Repair:
+    """The user's own text, mended and checked. `marks` are the changed ranges of `text`."""
+
+    text: str
+    kind: str  # "edit", or "replacement" where no small edit works
+    change: str  # the edit in words
+    marks: tuple[tuple[int, int], ...] = ()
+    latex: str = ""  # the mended formula as it was read
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """`verdict` is one of VERDICTS, and `reason` one sentence on how it was reached.
+
+    A `witness` has `parameters` and `at` (exact values), `formula` and `truth` (the two numbers),
+    and where they apply `model`, `entry` and `equation`; or else `shapes` or `malformed`.
+    """
+
+    verdict: str
+    reason: str = ""
+    scope: str = ""  # the models that a verdict which holds was reached on
+    read_as: str = ""
+    latex: str = ""  # the same reading, for typesetting
+    witness: dict[str, Any] | None = None
+    repair: Repair | None = None
+    special_cases: tuple[str, ...] = ()  # in which a refuted formula is right
+
+    @property
+    def holds(self) -> bool:
+        return self.verdict in (PROVED, CONFIRMED)
+
+    def to_json(self) -> dict[str, Any]:
+        result = {key: value for key, value in asdict(self).items() if value and key != "repair"}
+        if self.repair:
+            result |= {
+                "repair": self.repair.text,
+                "repair_kind": self.repair.kind,
+                "repair_change": self.repair.change,
+            }
+        return result
+
+    def _repr_markdown_(self) -> str:
+        parts = [f"**{self.verdict}**: `{self.reason}`", f"$${self.latex}$$" if self.latex else ""]
+        parts += [f"Witness: `{'; '.join(witness_lines(self.witness))}`"] if self.witness else []
+        parts += [f"Repair ({self.repair.kind}): $${self.repair.latex}$$"] if self.repair else []
+        return "\n\n".join(filter(None, parts))
+
+
+def witness_lines(witness: dict[str, Any]) -> list[str]:
+    """A witness in words, for any report."""
+    values = {**witness.get("parameters", {}), **witness.get("at", {})}
+    lines = []
+    if model := witness.get("model"):
+        lines.append(
+            ", ".join(f"{key} = {value}".replace("'", "") for key, value in model.items() if key != "model")
+        )
+    if values:
+        lines.append(
+            ", ".join(f"{to_unicode(symbol_latex(name))} = {value}" for name, value in values.items())
+        )
+    if "formula" in witness:
+        entry = f"entry {tuple(witness['entry'])}: ".replace(",)", ")") if "entry" in witness else ""
+        left, right = (
+            ("the left side is", "the right side")
+            if "equation" in witness
+            else ("the formula gives", "the truth is")
+        )
+        lines += [witness["equation"]] if witness.get("equation") else []
+        lines.append(f"{entry}{left} {witness['formula']}, {right} {witness['truth']}")
+    known = ("model", "parameters", "at", "formula", "truth", "entry", "equation")
+    return lines + [f"{key.replace('_', ' ')}: {value}" for key, value in witness.items() if key not in known]

@@ -1,0 +1,168 @@
+"""Check every claim of some papers, on all cores."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from derivations.checking import decision
+from derivations.checking.claim import Claim
+from derivations.checking.ledger import Entry, Ledger, bundled, read_ledger
+from derivations.checking.referee import referee
+from derivations.checking.verdict import DEFINITION, REFUTED, UNDECIDED, UNVERIFIABLE, Verdict
+from derivations.core.errors import FormulaError, MalformedError
+from derivations.models.reading import Subject, read_subject
+from numeric.deadline import time_limit
+from numeric.errors import ConvergenceError, InputError, TimeLimitError, UnsupportedError
+from numeric.workers import process_pool
+
+Paper = str | os.PathLike[str] | Ledger
+_WORTH_A_POOL = 8  # claims
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A claim with its computed verdict. If it could not be read, it is undecided and `error` says why."""
+
+    paper: str
+    entry: Entry
+    verdict: Verdict
+    correction: Verdict | None = None
+    error: str = ""
+
+    @property
+    def label(self) -> str:
+        return self.entry.label
+
+    @property
+    def surprise(self) -> str:
+        """How the verdict goes against the ledger, if it does."""
+        if self.verdict.verdict == REFUTED and not self.entry.erratum:
+            return "it is refuted"
+        if self.verdict.holds and self.entry.erratum:
+            return "it is marked as an erratum, but it holds"
+        return "its correction is refuted" if self.correction and self.correction.verdict == REFUTED else ""
+
+    @property
+    def status(self) -> int:
+        """The exit status that this claim calls for."""
+        undecided = any(
+            verdict and verdict.verdict == UNDECIDED for verdict in (self.verdict, self.correction)
+        )
+        return 2 if self.error else 1 if self.surprise else 3 if undecided else 0
+
+    def to_json(self) -> dict[str, Any]:
+        entry = self.entry
+        extras: dict[str, Any] = {
+            "formula": entry.formula,
+            "statement": entry.statement,
+            "note": entry.note,
+            "erratum": entry.erratum,
+            "follows": list(entry.follows),
+            "surprise": self.surprise,
+            "error": self.error,
+        }
+        if self.correction and entry.correction:
+            extras["correction"] = {
+                "formula": entry.correction.formula or entry.correction.statement
+            } | self.correction.to_json()
+        return (
+            {"paper": self.paper, "label": entry.label}
+            | self.verdict.to_json()
+            | {k: v for k, v in extras.items() if v}
+        )
+
+
+def exit_status(outcomes: Sequence[Outcome]) -> int:
+    statuses = {outcome.status for outcome in outcomes}
+    return next((status for status in (2, 1, 3) if status in statuses), 0)
+
+
+def read_paper(paper: Paper) -> Ledger:
+    """A bundled paper's name, or the path of a ledger."""
+    return paper if isinstance(paper, Ledger) else read_ledger(paper)
+
+
+def verify(
+    *papers: Paper,
+    seconds: float = decision.SECONDS,
+    workers: int | None = None,
+    progress: Callable[[float], None] | None = None,
+) -> list[Outcome]:
+    """The outcome of every claim, in order. With no paper, those of all the bundled ones.
+
+    `seconds` is the time allowed for each claim; one that runs out is undecided.
+    """
+    ledgers = [read_paper(paper) for paper in papers or bundled()]
+    jobs = [(ledger.name, ledger.folder, entry, seconds) for ledger in ledgers for entry in ledger.entries]
+    outcomes = []
+    for outcome in _run(jobs, workers):
+        outcomes.append(outcome)
+        if progress:
+            progress(len(outcomes) / len(jobs))
+    return outcomes
+
+
+def _run(jobs: list[tuple[str, Path, Entry, float]], workers: int | None) -> Iterator[Outcome]:
+    if workers == 1 or len(jobs) < _WORTH_A_POOL:
+        yield from (judge(*job) for job in jobs)
+    else:
+        with process_pool(workers) as pool:
+            yield from pool.map(judge, *zip(*jobs, strict=True))
+
+
+def judge(paper: str, folder: Path, entry: Entry, seconds: float = decision.SECONDS) -> Outcome:
+    try:
+        verdict = _verdict(entry, folder, seconds, repair=entry.correction is None and entry.erratum is None)
+    except InputError as error:
+        return Outcome(paper, entry, Verdict(UNDECIDED, "it cannot be read"), error=_message(error))
+    try:
+        correction = _verdict(entry.correction, folder, seconds, False) if entry.correction else None
+        return Outcome(paper, entry, verdict, correction)
+    except InputError as error:
+        return Outcome(paper, entry, verdict, error=f"correction: {_message(error)}")
+
+
+def _message(error: InputError) -> str:
+    return f"{error}\n{error.marked()}" if isinstance(error, FormulaError) else str(error)
+
+
+def _verdict(entry: Entry, folder: Path, seconds: float, repair: bool) -> Verdict:
+    if entry.definition is not None:
+        return Verdict(DEFINITION, entry.definition)
+    if entry.missing is not None:
+        return Verdict(UNVERIFIABLE, f"the paper leaves out {entry.missing}")
+    subject = _subject(entry.model, folder) if entry.model is not None else None
+    if entry.check is not None:
+        from derivations.checking.named.registry import run_check
+
+        try:
+            with time_limit(seconds):
+                verdict = run_check(entry.check, subject, entry.given)
+        except (TimeLimitError, UnsupportedError, ConvergenceError) as error:
+            return Verdict(UNDECIDED, str(error))
+        return replace(verdict, read_as=verdict.read_as or entry.statement)
+    if subject is None or entry.formula is None:
+        raise InputError("it needs a model and a formula")
+    claim = Claim(subject, entry.quantity, entry.formula, entry.let, entry.abbreviations, entry.variables)
+    try:
+        return referee(claim, seconds, repair)
+    except MalformedError as error:
+        # Only a known erratum may be refuted for its form; elsewhere the ledger itself may be mistyped.
+        if not entry.erratum:
+            raise
+        return Verdict(REFUTED, "it is malformed as printed", witness={"malformed": str(error)})
+
+
+_subjects: dict[tuple[str, Path], Subject] = {}
+
+
+def _subject(source: Any, folder: Path) -> Subject:
+    """Claims about the same preset or table share one model, and so its results. Files are read afresh."""
+    key = repr(source), folder
+    if key not in _subjects or ".toml" in key[0] or ".json" in key[0] or ".csv" in key[0]:
+        _subjects[key] = read_subject(source, folder)
+    return _subjects[key]

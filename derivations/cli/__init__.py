@@ -1,0 +1,1 @@
+"""The qderive command. It holds no mathematics."""

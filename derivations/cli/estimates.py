@@ -1,0 +1,43 @@
+"""Numbers on the terminal, or as JSON."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+from derivations.cli import main, terminal
+from derivations.cli.terminal import styled
+from numeric.estimate import Estimate
+
+
+def report_estimates(
+    requests: Sequence[str], estimates: Sequence[Estimate], digits: int, as_json: bool
+) -> int:
+    """Print one result for each request, and give the exit status."""
+    pairs = list(zip(requests, estimates, strict=True))
+    if as_json:
+        terminal.print_json(
+            {"results": [{"request": request} | estimate.to_json() for request, estimate in pairs]}
+        )
+    else:
+        table = terminal.grid("", "value", "digits", "method")
+        for request, estimate in pairs:
+            value = _lines(estimate.text()) if estimate.digits else "?"
+            held = styled(estimate.digits, "" if estimate.digits >= digits else "bold yellow")
+            table.add_row(styled(request, "bold"), styled(value), held, styled(estimate.method, "dim"))
+        terminal.show(table)
+    for request, estimate in pairs:
+        for warning in estimate.warnings:
+            terminal.warn(f"{request}: {warning}")
+    return main.DONE if all(estimate.digits >= digits for estimate in estimates) else main.UNDECIDED
+
+
+def _lines(value: Any) -> str:
+    if isinstance(value, str):
+        return value
+    if isinstance(value[0], str):
+        return "\n".join(value)
+    if isinstance(value[0][0], list):
+        return "\n\n".join(map(_lines, value))
+    width = max(len(entry) for row in value for entry in row)
+    return "\n".join("  ".join(entry.ljust(width) for entry in row) for row in value)

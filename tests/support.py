@@ -1,0 +1,66 @@
+"""What the tests share: reference values, and the command run in this process."""
+
+import contextlib
+import io
+import json
+from collections import defaultdict
+from dataclasses import dataclass
+from pathlib import Path
+
+import mpmath
+import numpy as np
+
+import derivations
+from derivations.cli.main import main
+
+ROOT = Path(__file__).parent.parent
+
+
+def reference(name):
+    """The cases of one file of true values, which come from independent computations."""
+    return json.loads((ROOT / "tests" / "reference" / f"{name}.json").read_text(encoding="utf-8"))
+
+
+def by_model(name, *kinds):
+    """The cases in groups that share a model, so that each model is solved once."""
+    groups = defaultdict(list)
+    for case in reference(name):
+        if not kinds or case["model"]["model"] in kinds:
+            groups[json.dumps(case["model"])].append(case)
+    return list(groups.values())
+
+
+def assert_digits(estimate, truth, digits=None):
+    """The estimate vouches for at least `digits`, and every digit that it vouches for is right."""
+    assert digits is None or estimate.digits >= digits, estimate
+    got, want = (np.ravel(np.array(x, dtype=object)) for x in (estimate.value, truth))
+    assert len(got) == len(want)
+    with mpmath.workdps(estimate.digits + 20):
+        for a, b in zip(got, map(mpmath.mpmathify, want), strict=True):
+            assert estimate.digits == 0 or abs(a - b) <= abs(b) * mpmath.mpf(10) ** -estimate.digits, (a, b)
+
+
+def assert_reference(cases):
+    model = derivations.read_model(cases[0]["model"])
+    for case in cases:
+        digits = min(25, case["digits"] - 2)
+        estimate = model.request(case["quantity"]).estimate(digits)
+        assert_digits(estimate, case["value"], case.get("least_digits", digits))
+
+
+@dataclass
+class Run:
+    status: int
+    out: str
+    err: str
+
+    @property
+    def json(self):
+        return json.loads(self.out)
+
+
+def qderive(*arguments):
+    out, err = io.StringIO(), io.StringIO()
+    with contextlib.redirect_stdout(out), contextlib.redirect_stderr(err):
+        status = main([str(argument) for argument in arguments])
+    return Run(status, out.getvalue(), err.getvalue())
