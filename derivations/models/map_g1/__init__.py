@@ -1,0 +1,1 @@
+"""The single-server queue with Markovian arrivals and any law of service."""

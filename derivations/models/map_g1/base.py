@@ -1,0 +1,201 @@
+"""What the queues with and without a limit on their length share: a source, and one server."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import sympy
+
+from derivations.core.algorithms import Computed, Either, indexed
+from derivations.core.domains import INDEX, PGF
+from derivations.core.errors import ModelError, NoClosedFormError
+from derivations.core.evaluation import Evaluation, exact_value
+from derivations.core.exact import EXACT
+from derivations.core.laws.reading import read_law
+from derivations.core.model import Model, named
+from derivations.core.operations import taylor_coefficients
+from derivations.core.quantity import quantity
+from derivations.core.ratio import to_sympy
+from derivations.core.terms import SCALAR, Given, Shape, Term
+from derivations.models.arrivals import MAP
+from derivations.models.map_g1.service import numeric_service
+from derivations.notation.vocabulary import Name
+from numeric.arithmetic import Arithmetic, Array
+from numeric.mg1.counts import during_service
+from numeric.mg1.service import Service
+from numeric.simulate.single_server import simulate_queue
+from numeric.simulate.statistics import Observation, Progress
+
+SERVICE_HELP = 'law of the service time, such as "erlang(3, 5)"; "general" stands for any law'
+MAX_COUNT = 5000
+_WRITTEN_OUT = 8  # the highest count of arrivals whose probability is written out
+
+
+class _Substituted(Term):
+    """Numbers for a model with symbols: those of the model in which the symbols have their values."""
+
+    rigorous = rational = doubles = False
+
+    def __init__(self, model: Model, build: Callable[..., Term], arguments: tuple[Term, ...], shape: Shape):
+        super().__init__(*arguments)
+        self.model, self.build, self.declared_shape = model, build, shape
+        self.symbols |= model.symbols
+        self._latest: tuple[Any, Any] = None, None
+
+    def _shape(self) -> Shape:
+        return self.declared_shape
+
+    def compute(self, evaluation: Evaluation) -> Array:
+        if evaluation.is_exact:
+            raise NoClosedFormError("it has no closed form: it comes from an algorithm")
+        if missing := self.model.symbols - set(evaluation.bindings):
+            raise ModelError("model", f"numbers need a value for {', '.join(sorted(map(str, missing)))}")
+        values = {x: to_sympy(EXACT.convert(evaluation.bindings[x])) for x in self.model.symbols}
+        if values != self._latest[0]:
+            self._latest = values, self.model.substitute(values)
+        return evaluation.value(self.build(self._latest[1], *self.parts))
+
+
+class SingleServer(Model):
+    """A source and a first-come, first-served server. Nothing here needs the queue to be stable."""
+
+    def __init__(self, source: MAP, service: Any, **others: Any) -> None:
+        self.source, self.service = source, read_law("service", service)
+        self.D0, self.D1, self.Q, self.I, self.e = source.D0, source.D1, source.Q, source.I, source.e
+        super().__init__(**source.parameters, service=self.service, **others)
+
+    @property
+    def states(self) -> int:
+        return self.source.states
+
+    def names(self) -> list[Name]:
+        return [
+            *self.source.names(),
+            *self.service.names("the service time"),
+            named(self.rho, "load", role="symbol"),
+            named(self.source.psi, "law of the phase just after an arrival"),
+        ]
+
+    def abbreviations(self) -> list[Any]:
+        return self._load_for_symbol
+
+    @cached_property
+    def _load_for_symbol(self) -> list[dict[sympy.Symbol, sympy.Expr]]:
+        """For each symbol to which the load is proportional, or inversely so, its value in terms of ρ."""
+        rho = sympy.Symbol("rho")
+        if not self.symbols or rho in self.symbols or self.states > 4:
+            return []
+        load, found = sympy.factor(exact_value(self.rho)[0, 0]), []
+        for x in sorted(load.free_symbols, key=str):
+            if not (load / x).has(x):
+                found.append({x: rho * x / load})
+            elif not (load * x).has(x):
+                found.append({x: load * x / rho})
+        return found
+
+    # Numbers.
+
+    @cached_property
+    def _server(self) -> Service:
+        return numeric_service(self.service)
+
+    def _numerically(self, build: Callable[..., Term], *arguments: Term, shape: Shape = SCALAR) -> Term:
+        """`build(model, *arguments)` for an algorithm that needs the model's exact numbers."""
+        return _Substituted(self, build, arguments, shape) if self.symbols else build(self, *arguments)
+
+    def _simulated(
+        self, length: int, seed: int, progress: Progress | None, capacity: int | None = None
+    ) -> dict[str, Observation]:
+        if self.symbols:
+            raise ModelError("model", "a model with symbols cannot be simulated")
+        D0, D1 = (np.array(exact_value(matrix), dtype=float) for matrix in (self.D0, self.D1))
+        times = [float(f"{float(self.service.mean) * factor:.2g}") for factor in (0, 1, 3)]
+        return simulate_queue(D0, D1, self.service.sampler(), length, seed, progress, capacity, times)
+
+    # The source and the load.
+
+    @quantity(r"\boldsymbol{\pi}", layout="vector")
+    def stationary(self) -> Term:
+        """Law of the phase at an arbitrary time."""
+        return self.source.pi
+
+    @property
+    def pi(self) -> Term:
+        return self.source.pi
+
+    @quantity(r"\bar{\lambda}")
+    def mean_rate(self) -> Term:
+        """Mean arrival rate."""
+        return self.source.mean_rate().term
+
+    @cached_property
+    def h(self) -> Term:
+        return self.service.moment_term(1)
+
+    @quantity(r"\rho", "The load is the work that arrives in a unit of time")
+    def load(self) -> Term:
+        """Offered load."""
+        return self.mean_rate().term * self.h
+
+    @property
+    def rho(self) -> Term:
+        return self.load().term
+
+    # From one departure to the next.
+
+    def _over_service(self, generator: Term) -> Term:
+        """E[exp(generator X)] for the service time X, which is H at minus the generator."""
+        return self.service.lst_term(-generator)
+
+    @quantity(
+        r"\boldsymbol{A}(#)",
+        "Mark each arrival with z, and average the pgf of the count over the service time",
+        layout="matrix",
+        z=PGF,
+    )
+    def arrivals_pgf(self, z: Term) -> Term:
+        """Pgf of the count of arrivals in a service, by the phases at its two ends."""
+        return self._over_service(self.D0 + z * self.D1)
+
+    @quantity(r"\boldsymbol{A}_{#}", "Read off the coefficient", layout="matrix", n=INDEX)
+    def A(self, n: Term) -> Term:
+        """Probability of n arrivals in a service, by the phases at its two ends."""
+        return indexed(self._arrivals, n, shape=self.I.shape, latex=r"[z^{#}] \boldsymbol{A}(z)")
+
+    def _arrivals(self, count: int) -> Term:
+        if not 0 <= count <= MAX_COUNT:
+            raise ModelError("n", f"a count of {count} arrivals is outside the limits of 0 to {MAX_COUNT}")
+
+        def exactly(_: Arithmetic, D0: Array, D1: Array) -> Array:
+            if count > _WRITTEN_OUT:
+                raise NoClosedFormError(f"counts above {_WRITTEN_OUT} are not written out")
+            series = [Given(np.frompyfunc(to_sympy, 1, 1)(D)) for D in (D0, D1)]
+            return Evaluation(EXACT).value(taylor_coefficients(self._over_service, series, count)[count])
+
+        latex = rf"[z^{{{count}}}] H(-(#) - z (#))"
+        formula = Computed(exactly, self.D0, self.D1, shape=self.I.shape, latex=latex, exact=True)
+        return Either(formula, self._numerically(lambda model: model._counted(count), shape=self.I.shape))
+
+    def _counted(self, count: int) -> Term:
+        def run(arithmetic: Arithmetic, D0: Array, D1: Array) -> Array:
+            return during_service(arithmetic, self._server, D0, D1, count, beyond=D0).probabilities[count]
+
+        return Computed(run, self.D0, self.D1, shape=self.I.shape, method="counts without subtraction")
+
+    @quantity(r"\boldsymbol{U}", "An idle period ends with the next arrival", layout="matrix")
+    def U(self) -> Term:
+        """Law of the phase after the next arrival, by the present phase."""
+        return (-self.D0) ** -1 * self.D1
+
+    @quantity(
+        r"\boldsymbol{B}_{#}",
+        "From an empty system, an arrival comes before the service",
+        layout="matrix",
+        n=INDEX,
+    )
+    def B(self, n: Term) -> Term:
+        """Probability that the departure after an idle period leaves n behind, by the phases."""
+        return self.U().term * self.A(n).term

@@ -1,0 +1,1 @@
+"""Algorithms for a single server with Markovian arrivals and any law of service."""
