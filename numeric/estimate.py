@@ -34,20 +34,30 @@ class Estimate:
 
     `value` is an mpmath number or a nested list of them. Accuracy is relative: the error of an
     entry is below half of 10^-digits times its size, and an entry of 0 is exactly 0. With
-    `digits` = 0 nothing is vouched for, and `warnings` says why.
+    `digits` = 0 nothing is vouched for, and `warnings` says why. An inverse transform lists its
+    point masses, which are no part of its value, in `atoms` as pairs of time and mass.
     """
 
     value: Any
     digits: int
     method: str
     warnings: tuple[str, ...] = ()
+    atoms: tuple[tuple[Any, Any], ...] = ()
 
     def text(self) -> Any:
         """The value as decimal strings that show only the digits held."""
         return map_nested(lambda entry: decimal_text(entry, max(self.digits, 1)), self.value)
 
+    def atom_texts(self) -> list[tuple[str, Any]]:
+        def short(number: Any) -> str:
+            return str(mpmath.nstr(number, max(self.digits, 1))).removesuffix(".0")
+
+        return [(short(at), map_nested(short, mass)) for at, mass in self.atoms]
+
     def to_json(self) -> dict[str, Any]:
         result = {"value": self.text(), "digits": self.digits, "method": self.method}
+        if self.atoms:
+            result["atoms"] = [{"at": at, "mass": mass} for at, mass in self.atom_texts()]
         return result | ({"warnings": list(self.warnings)} if self.warnings else {})
 
     def __float__(self) -> float:
@@ -59,4 +69,5 @@ class Estimate:
 
     def __repr__(self) -> str:
         shown = str(self.text()).replace("'", "")
-        return f"Estimate({shown}, digits={self.digits}, method={self.method!r})"
+        atoms = f", atoms={self.atom_texts()}".replace("'", "") if self.atoms else ""
+        return f"Estimate({shown}, digits={self.digits}, method={self.method!r}{atoms})"

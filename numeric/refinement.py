@@ -18,13 +18,13 @@ from numeric.balls import Balls
 from numeric.doubles import Doubles
 from numeric.errors import ConvergenceError, UnsupportedError
 from numeric.estimate import Estimate
-from numeric.precision import held_digits, to_ball, to_mpmath, widen, working_precision
+from numeric.precision import BITS_PER_DIGIT, held_digits, to_ball, to_mpmath, widen, working_precision
 
 Computation = Callable[[Arithmetic], Array]
 
 MAX_WORKING_DIGITS = 4000
 DOUBLE_DIGITS = 11  # the most that a run in doubles is ever credited with
-_SLOW_RUN = 20.0  # seconds; after a run this long the precision is not doubled again
+SLOW_RUN = 20.0  # seconds; after a run this long the precision is not doubled again
 
 
 def ladder(digits: int) -> Iterator[int]:
@@ -34,7 +34,7 @@ def ladder(digits: int) -> Iterator[int]:
     while (working := 2 * working) <= MAX_WORKING_DIGITS:
         started = time.process_time()
         yield working
-        if time.process_time() - started > _SLOW_RUN:
+        if time.process_time() - started > SLOW_RUN:
             return
 
 
@@ -61,15 +61,15 @@ def enclose(computation: Computation, working: int, rigorous: bool) -> Array:
 
 def to_estimate(balls: Array, digits: int, method: str, warnings: tuple[str, ...] = ()) -> Estimate:
     """The midpoints of an array of balls, credited with the digits that its worst entry holds."""
+    held, enough, values = float(digits), digits * BITS_PER_DIGIT + 3, []
     with working_precision(20):
-        held = int(min([digits, *map(held_digits, balls.flat)]))
-
-    def midpoint(ball: arb) -> object:
-        real = isinstance(ball, acb) and ball.imag.contains(0)
-        return to_mpmath(arb(0) if ball.is_finite() and ball.contains(0) else ball.real if real else ball)
-
-    values = np.array([midpoint(ball) for ball in balls.flat], dtype=object).reshape(balls.shape)
-    return Estimate(values.tolist(), held, method, warnings)
+        for ball in balls.flat:
+            if ball.rel_accuracy_bits() < enough:
+                held = min(held, held_digits(ball))
+                ball = arb(0) if ball.is_finite() and ball.contains(0) else ball
+            values.append(to_mpmath(ball.real if isinstance(ball, acb) and ball.imag.contains(0) else ball))
+    nested = np.fromiter(values, dtype=object, count=len(values)).reshape(balls.shape).tolist()
+    return Estimate(nested, int(held), method, warnings)
 
 
 def in_doubles(computation: Computation) -> Array | None:

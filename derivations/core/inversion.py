@@ -12,7 +12,6 @@ import mpmath
 import numpy as np
 import sympy
 
-import numeric
 from derivations.core import residues
 from derivations.core.algorithms import Curve, UnknownNumber
 from derivations.core.errors import NoClosedFormError
@@ -24,7 +23,10 @@ from numeric.arithmetic import Arithmetic, Array
 from numeric.balls import Balls
 from numeric.errors import UnsupportedError
 from numeric.estimate import Estimate
-from numeric.precision import MAX_DIGITS, to_ball, to_mpmath
+from numeric.inversion import OnBalls
+from numeric.inversion.laplace import laplace_estimate
+from numeric.inversion.pgf import pgf_estimate
+from numeric.precision import MAX_DIGITS
 
 _WRITTEN_OUT = 12  # the largest matrix for which the transform is handed over as a formula
 
@@ -58,9 +60,9 @@ class _Transform:
     def invert(
         self, arithmetic: Arithmetic, points: Sequence[sympy.Expr], bindings: dict[Any, Any]
     ) -> Estimate:
-        invert = numeric.invert_laplace if self.letter == "s" else numeric.invert_pgf
+        invert = laplace_estimate if self.letter == "s" else pgf_estimate
         formula = self._formula(bindings)
-        transform = formula if formula is not None else lambda x: self._value(x, bindings)
+        transform = formula if formula is not None else OnBalls(lambda x: self._value(x, bindings))
         return invert(transform, list(points), digits=min(arithmetic.digits - 6, MAX_DIGITS))
 
     def _formula(self, bindings: dict[Any, Any]) -> Any:
@@ -82,9 +84,8 @@ class _Transform:
     def _value(self, x: Any, bindings: dict[Any, Any]) -> Any:
         balls = Balls(8 * math.ceil((mpmath.mp.dps + 8) / 8))
         with balls.active():
-            value = Evaluation(balls, bindings | {self.variable: to_ball(x)}).value(self.body)
-        entries = np.frompyfunc(to_mpmath, 1, 1)(value)
-        return entries[0, 0] if self.body.is_scalar else entries.tolist()
+            value = Evaluation(balls, bindings | {self.variable: x}).value(self.body)
+        return value[0, 0] if self.body.is_scalar else value
 
 
 class Inverse(Curve):

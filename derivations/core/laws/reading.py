@@ -23,7 +23,7 @@ LAWS: dict[str, type[Law]] = {
     )
 }
 # Laws that are built from a model, and so are imported only when they are named.
-MODEL_LAWS: dict[str, str] = {}
+MODEL_LAWS = {"slotted": "derivations.models.slotted:Slotted"}
 
 
 def read_law(field: str, value: Any) -> Law:

@@ -1,0 +1,231 @@
+"""Invert a transform of no known structure: survey it, then sum on a hyperbola or on a line."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from flint import acb, arb, fmpq
+
+from numeric.inversion import contour, line
+from numeric.inversion.origin import initial_value
+from numeric.inversion.requests import Findings
+from numeric.inversion.survey import Survey, survey
+from numeric.inversion.transform import Transform, noise_digits, require_real, size
+from numeric.precision import held_digits, log10, working_precision
+
+GUARD = 8  # digits beyond the target at which sums and surveys aim
+_SPAN = 256  # the ratio of times that share one survey
+_SHARED = 4  # points in a window from which a shared contour pays
+_MOVES = 8
+
+CONTOUR, LINE = "hyperbolic contour", "tapered Fourier series"
+KINK = "the inverse has a kink or a jump at or near this time, which only a formula with exp(-s d) resolves"
+FAR = "the transform has singularities or delays too far up the imaginary axis for the sum to reach"
+GROWTH = "no line was found with every singularity of the transform on its left"
+
+
+def invert(
+    transform: Transform, times: Sequence[Any], digits: int, findings: Findings, decay: Any = None
+) -> list[list[Any]]:
+    """A ball for each exact time and each entry. The error aimed at is relative to the transform's own scale."""
+    results: dict[Any, list[Any]] = {}
+    groups: dict[int, list[Any]] = {}
+    for time in sorted(set(times)):
+        if time == 0:
+            results[time] = initial_value(transform, digits)
+            findings.methods["initial value theorem"] = None
+        else:
+            groups.setdefault((time.p.bit_length() - time.q.bit_length() + 1) // 8, []).append(time)
+    for index, group in groups.items():
+        inverter = _Inverter(transform, fmpq(_SPAN) ** (index + 1), digits, findings, decay)
+        results |= zip(group, inverter.run(group), strict=True)
+    return [results[time] for time in times]
+
+
+class _Inverter:
+    """For the times below `horizon`, down to a factor of about _SPAN."""
+
+    def __init__(
+        self, transform: Transform, horizon: Any, digits: int, findings: Findings, decay: Any
+    ) -> None:
+        self.transform, self.horizon, self.findings = transform, horizon, findings
+        self.target, self.digits, self.trusted = digits, digits + GUARD, decay is not None
+        self.shift = arb(0) if decay is None else (-decay).upper()
+        self.extra, self.noise = self._kept(("noise", self.digits), self._noise)
+        if self.noise < math.inf:
+            self.digits = max(5, min(self.digits, int(self.noise) - 3))
+            findings.limits[f"the transform's own values have only about {self.noise:.0f} digits"] = None
+
+    def _kept(self, key: tuple[Any, ...], find: Any) -> Any:
+        key = (*key, self.horizon)
+        if key not in self.transform.kept:
+            self.transform.kept[key] = find()
+        return self.transform.kept[key]
+
+    def _noise(self) -> tuple[int, float]:
+        """The digits that the transform loses to cancellation, and those that it has if no precision helps."""
+        working = self.digits + 10
+
+        def digits_at(precision: int) -> float:
+            with working_precision(precision):
+                points = [(self.shift + acb(3, 2) * 30**k / self.horizon).mid() for k in range(3)]
+                require_real(self.transform, points[1])
+                return noise_digits(self.transform, points, precision)
+
+        first = digits_at(working)
+        if first >= working - 4:
+            return 0, math.inf
+        second = digits_at(2 * working)
+        return (math.ceil(working - first), math.inf) if second > first + 10 else (0, min(first, second))
+
+    def run(self, times: list[Any]) -> list[list[Any]]:
+        with working_precision(math.ceil(1.2 * self.digits) + 10 + self.extra):
+            for _ in range(_MOVES):
+                found = self._survey(self.shift)
+                if not found.beyond:
+                    break
+                self.shift = (self.shift + arb(found.beyond) / self.horizon).mid()
+            else:
+                self.findings.limits[GROWTH] = None
+                return [[arb(0, 1)] * len(found.coarse.differences) for _ in times]
+            values = self._sums(self.shift, found, times)
+            if self.noise == math.inf and not self.trusted:
+                self._follow_tail(times, values)
+            self._follow_onset(times, values)
+            return values
+
+    def _survey(self, shift: Any) -> Survey:
+        def find() -> Survey:
+            return survey(
+                self.transform.evaluator(), shift, arb(self.horizon), 4 * _SPAN, self.digits, self.trusted
+            )
+
+        result: Survey = self._kept(("survey", self.digits, shift.man_exp(), self.trusted), find)
+        return result
+
+    def _sums(self, shift: Any, found: Survey, times: list[Any]) -> list[list[Any]]:
+        evaluate, values = self.transform.evaluator(), list[list[Any]]()
+        for window in _windows(times):
+            balls, ratio = [arb(time) for time in window], float(window[-1] / self.horizon)
+            shared = None
+            if len(window) >= _SHARED and self.digits <= 120 and found.allows_contour(ratio):
+                shared = contour.over_window(evaluate, shift, balls, self.digits)
+            if shared:
+                self.findings.methods[f"{CONTOUR}, shared along the curve"] = None
+                error = found.error(0, ratio)
+                rows = [[value + spread for value, spread in zip(row, error, strict=True)] for row in shared]
+            else:
+                rows = [self._at(shift, found, time) for time in window]
+            values += (
+                rows
+                if shift == 0
+                else [[v * (shift * t).exp() for v in row] for t, row in zip(balls, rows, strict=True)]
+            )
+        return values
+
+    def _at(self, shift: Any, found: Survey, time: Any) -> list[Any]:
+        ratio, values, terms = float(time / self.horizon), None, 0
+        if found.allows_contour(ratio):
+            values = contour.at_point(self.transform.evaluator(), shift, arb(time), self.digits)
+        self.findings.methods[CONTOUR if values else LINE] = None
+        if not values:
+            values, terms = self._on_line(shift, found, time, ratio)
+        return [value + spread for value, spread in zip(values, found.error(terms, ratio), strict=True)]
+
+    def _on_line(self, shift: Any, found: Survey, time: Any, ratio: float) -> tuple[list[Any], int]:
+        budget, needed = self.transform.budget, found.terms(ratio)
+        if needed > budget:
+            self.findings.limits[FAR] = None
+        terms = min(needed, budget)
+        digits = self.digits if self.noise == math.inf else max(4, int(self.noise / 1.5) - 1)
+        with working_precision(math.ceil(1.5 * digits) + 15 + self.extra):
+            evaluate = self.transform.evaluator()
+            values, settled = line.on_line(evaluate, shift, arb(time), digits, terms, terms + budget)
+            if not settled:
+                # A line far to the right magnifies what the taper lets through, so a nearer one may do better.
+                other, _ = line.on_line(evaluate, shift, arb(time), 10, terms, terms + budget)
+                values = [
+                    b if not a.is_finite() or b.rad() < a.rad() else a
+                    for a, b in zip(values, other, strict=True)
+                ]
+                self.findings.limits.update({KINK: None} if self.noise == math.inf else {})
+        return values, terms
+
+    def _follow_tail(self, times: list[Any], values: list[list[Any]]) -> None:
+        """Where the inverse has decayed below the error, shift by its rate of decay and sum again."""
+        shift, found = self.shift, self._survey(self.shift)
+        for _ in range(_MOVES):
+            lost = [i for i, row in enumerate(values) if _lost(row, self.target)]
+            if not lost or self.findings.limits:
+                return
+            rate = self._decay_rate(shift, found, times[lost[-1]])
+            if rate is None or (found := self._survey(shift := (shift - rate).mid())).beyond:
+                return
+            methods, limits = dict(self.findings.methods), dict(self.findings.limits)
+            again = self._sums(shift, found, [times[i] for i in lost])
+            agree = all(
+                a.overlaps(b)
+                for i, row in zip(lost, again, strict=True)
+                for a, b in zip(values[i], row, strict=True)
+            )
+            if self.findings.limits != limits or not agree:
+                self.findings.methods, self.findings.limits = methods, limits
+                return
+            self.findings.methods["shifted by the decay rate"] = None
+            for index, row in zip(lost, again, strict=True):
+                values[index] = [
+                    b if b.rad() < a.rad() else a for a, b in zip(values[index], row, strict=True)
+                ]
+
+    def _follow_onset(self, times: list[Any], values: list[list[Any]]) -> None:
+        """Where the inverse has yet to rise above the error, shift to the saddle point of exp(st) F(s)."""
+        evaluate = self.transform.evaluator()
+        for index, time in enumerate(times):
+            if self.findings.limits or not _lost(values[index], self.target):
+                continue
+            heights = {}
+            for step in range(20, 160):
+                s = acb(self.shift + arb(2) ** (step / 8) / time).mid()
+                height = log10(size(evaluate(s))) + 2 ** (step / 8) / math.log(10)
+                heights[height if math.isfinite(height) else math.inf] = s.real
+            lowest, first = min(heights), next(iter(heights))
+            if lowest < first - 5 and lowest != list(heights)[-1]:
+                inverter = _Inverter(self.transform, time, self.target, self.findings, -heights[lowest])
+                (row,) = inverter._sums(inverter.shift, inverter._survey(inverter.shift), [time])
+                values[index] = [
+                    b if b.rad() < a.rad() else a for a, b in zip(values[index], row, strict=True)
+                ]
+                self.findings.methods["shifted to the saddle point"] = None
+
+    def _decay_rate(self, shift: Any, found: Survey, time: Any) -> Any:
+        """Nine tenths of the rate at which the shifted inverse falls, at the latest time at which it shows."""
+        methods, limits, later = dict(self.findings.methods), dict(self.findings.limits), None
+        try:
+            for _ in range(40):
+                row = self._at(shift, found, time)
+                if later is not None:
+                    fall = (size(row) / later).log()
+                    return 0.9 * fall / arb(time) if fall > 3 else None
+                later = size(row) if held_digits(max(row, key=lambda x: abs(x).mid())) >= 2 else None
+                time /= 2
+            return None
+        finally:
+            self.findings.methods, self.findings.limits = methods, limits
+
+
+def _lost(row: list[Any], target: int) -> bool:
+    """Whether so many digits are missing that a shift is cheaper than more precision."""
+    return all(
+        value.rel_accuracy_bits() < 3.32 * (target - 12) or value.contains(0) for value in row
+    ) and any(not value.is_zero() for value in row)
+
+
+def _windows(times: list[Any]) -> Iterator[list[Any]]:
+    start = 0
+    for index, time in enumerate(times):
+        if time > times[start] * contour.WINDOW:
+            yield times[start:index]
+            start = index
+    yield times[start:]
