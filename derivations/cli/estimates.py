@@ -26,6 +26,10 @@ def report_estimates(
             held = styled(estimate.digits, "" if estimate.digits >= digits else "bold yellow")
             table.add_row(styled(request, "bold"), styled(value), held, styled(estimate.method, "dim"))
         terminal.show(table)
+        for at, mass in dict(pair for estimate in estimates for pair in estimate.atom_texts()).items():
+            terminal.show(
+                styled(f"Besides, there is an atom of mass {mass} at {at}.".replace("'", ""), "bold")
+            )
     for request, estimate in pairs:
         for warning in estimate.warnings:
             terminal.warn(f"{request}: {warning}")

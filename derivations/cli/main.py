@@ -19,6 +19,7 @@ COMMANDS = {
     "identify": "find which quantity of a model a formula is",
     "derive": "print a closed form, or its derivation",
     "eval": "compute numbers, to any precision",
+    "invert": "invert a Laplace transform or a pgf",
     "simulate": "simulate a model, and compare it with the analysis",
     "models": "list the models, or describe one",
 }
