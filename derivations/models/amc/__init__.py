@@ -1,0 +1,1 @@
+"""ON-OFF traffic over a fading channel with adaptive modulation and coding."""
