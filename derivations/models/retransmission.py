@@ -69,10 +69,11 @@ def back_to_back_law(channel: Channel, service: Term) -> Term:
 
 def require_service(
     channel: Channel, errors: Sequence[Array], delay: sympy.Expr, rounds: int | None = None
-) -> None:
+) -> Array:
     """Refuse a link on which a packet can be sent for ever, or whose throughput depends on its start.
 
     `errors` has a row for each attempt of a round, and `rounds` is None if they never run out.
+    The result tells in which states a service can end, by the state in which it starts.
     """
     # With a symbolic delay, only what goes wrong for every delay is refused.
     later = reachability(channel.edges) if delay.free_symbols else _power(channel.edges, int(delay) + 1)
@@ -98,6 +99,12 @@ def require_service(
             f"back-to-back packets lock into one of {len(classes)} cycles of the channel, "
             "so there is no single throughput",
         )
+    return ends
+
+
+def splits(edges: Array, steps: int) -> bool:
+    """Whether a chain falls into several closed classes if it is seen only once in so many steps."""
+    return len(closed_classes(_power(edges, steps))) > 1
 
 
 def _product(left: Array, right: Array) -> Array:

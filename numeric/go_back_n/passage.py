@@ -1,0 +1,168 @@
+"""The law of the channel after the busy period of one packet, by the state in which it starts.
+
+With B and F the matrices of a success and a failure, it is the least solution of
+
+    X = B A(X) + F X A(X)^(s+1).
+
+Plain iteration takes about as many steps as the channel remembers slots, so this is Newton's method,
+which rises monotonically from 0. Residuals are taken at the working precision. The linear equation of a
+step is solved in doubles through a Schur form, and at the working precision only where doubles fail.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from numeric.arithmetic import Arithmetic, Array
+from numeric.doubles import Doubles
+from numeric.errors import ConvergenceError
+from numeric.go_back_n.sender import Sender
+from numeric.markov import reachability
+
+Correction = Callable[[Array], Array]  # from a residual to Newton's step
+
+_DOUBLES = Doubles()
+_HANDOVER = 1e-6  # the step at which residuals in doubles give way to precise ones
+_STIFF = 1e-9  # below this step, slow progress means that doubles cannot see the slowest mode
+_DENSE_STATES = 16  # the most for which the full Jacobian is built
+_SERIES_TERMS, _SERIES_ENTRIES = 8192, 20_000_000
+
+
+def packet_passage(arithmetic: Arithmetic, sender: Sender) -> Array:
+    """The matrix X, for a stable link."""
+    if sender.size == 1:
+        return arithmetic.ones(1, 1)
+    succeeds, fails = arithmetic.nonzero(sender.success), arithmetic.nonzero(sender.failure)
+    possible = reachability(succeeds | fails).astype(float) @ succeeds > 0
+    rough = replace(sender, success=sender.success.astype(float), failure=sender.failure.astype(float))
+    series = _series(rough)
+    start = np.zeros(possible.shape) if series is None else _approach(rough, series)
+    if isinstance(arithmetic, Doubles):
+        # The disturbed arithmetic has shaken the inputs; the iteration itself has to settle.
+        arithmetic = _DOUBLES
+    passage = _refine(arithmetic, sender, series, arithmetic.array(start))
+    # Of all solutions, only the least is a stochastic matrix.
+    slack = arithmetic.eps**0.5
+    if not arithmetic.norm(passage.sum(axis=1) - 1) <= slack or (passage < -slack).any():
+        raise ConvergenceError("Newton's method did not reach a stochastic first-passage matrix")
+    return np.where(possible, passage, arithmetic.number(0))
+
+
+def _residual(arithmetic: Arithmetic, sender: Sender, passage: Array) -> Array:
+    after_success, after_failure = sender.arrivals(arithmetic, passage)
+    image = arithmetic.dot(sender.success, after_success) + arithmetic.dot(sender.failure, after_failure)
+    return arithmetic.settle(image - passage)
+
+
+def _approach(sender: Sender, series: Array) -> Array:
+    passage = np.zeros_like(sender.success)
+    for _ in range(60):
+        step = _by_schur(series, passage)(_residual(_DOUBLES, sender, passage))
+        passage = passage + step
+        if not np.abs(step).max() > _HANDOVER:
+            break
+    return passage
+
+
+def _refine(arithmetic: Arithmetic, sender: Sender, series: Array | None, passage: Array) -> Array:
+    can_be_dense = arithmetic is not _DOUBLES and sender.size <= _DENSE_STATES
+    if series is None and not can_be_dense:
+        raise ConvergenceError("the batches are too long for Newton's method on this many states")
+    noise = arithmetic.eps * 16 * (sender.size + sender.delay)
+    correct: Correction | None = None
+    previous: Any = 1
+    for _ in range(60 + 2 * arithmetic.digits):
+        residual = _residual(arithmetic, sender, passage)
+        scale = arithmetic.norm(residual)
+        if scale == 0:
+            return passage
+        if not scale < 2:
+            break
+        if correct is None and series is None:
+            correct = _by_jacobian(arithmetic, sender, passage, residual)
+        elif correct is None and series is not None:
+            correct = _in_arithmetic(arithmetic, _by_schur(series, passage.astype(float)))
+        assert correct is not None
+        step = correct(residual)
+        passage, size = arithmetic.settle(passage + step), arithmetic.norm(step)
+        if scale <= noise:
+            return passage
+        if can_be_dense and size < _STIFF and size * 10 > previous:
+            series = None
+        # A derivative is kept for as long as it gains many digits in a step.
+        correct, previous = correct if size * 10**8 < previous else None, size
+    raise ConvergenceError("Newton's method for the first-passage matrix did not settle")
+
+
+def _series(sender: Sender) -> Array | None:
+    """The matrices C_k of B A(y) + F y A(y)^(s+1) = sum of C_k y^k, or None if there are too many."""
+    mean = sender.batch(_DOUBLES, np.array([[1.0, 1.0], [0.0, 1.0]]))[0, 1]
+    count = 32
+    while count <= min(_SERIES_TERMS, _SERIES_ENTRIES // sender.size**2):
+        nodes = np.exp(-2j * np.pi * np.arange(count // 2 + 1) / count)
+        slot = np.concatenate(
+            [sender.batch(_DOUBLES, np.diag(part)).diagonal() for part in np.array_split(nodes, count // 32)]
+        )
+        weights = np.fft.irfft([slot, nodes * slot ** (sender.delay + 1)])
+        # Mass beyond the last term would fold back, and lower the means.
+        lost = weights @ np.arange(count) - [mean, 1 + mean * (sender.delay + 1)]
+        if np.abs(lost).max() <= 2e-16 * count**1.5 * (sender.delay + 1):
+            return np.tensordot(weights.T, [sender.success, sender.failure], 1)
+        count *= 2
+    return None
+
+
+def _by_schur(series: Array, passage: Array) -> Correction:
+    """Solve H - sum of E_j H X^j = R column by column, in a basis in which X is triangular."""
+    from scipy.linalg import schur
+
+    if not np.isfinite(passage).all():
+        raise ConvergenceError("Newton's method for the first-passage matrix diverged")
+    size, count = len(passage), len(series) - 1
+    triangle, basis = schur(passage, output="complex")
+    factors, powers = series[1:].copy(), np.empty((count, size, size), dtype=complex)
+    powers[0] = np.eye(size)
+    for j in range(1, count):
+        factors[-j - 1] += factors[-j] @ passage
+        powers[j] = powers[j - 1] @ triangle
+    try:
+        inverses = np.linalg.inv(np.eye(size) - np.tensordot(powers.diagonal(0, 1, 2).T, factors, 1))
+    except np.linalg.LinAlgError:
+        raise ConvergenceError("Newton's step for the first-passage matrix is singular") from None
+    side_by_side = np.hstack(list(factors)).astype(complex)
+
+    def correct(residual: Array) -> Array:
+        columns = residual @ basis
+        for c in range(size):
+            earlier = powers[:, :c, c] @ columns[:, :c].T
+            columns[:, c] = inverses[c] @ (columns[:, c] + side_by_side @ earlier.ravel())
+        return (columns @ basis.conj().T).real
+
+    return correct
+
+
+def _in_arithmetic(arithmetic: Arithmetic, correct: Correction) -> Correction:
+    def scaled(residual: Array) -> Array:
+        scale = arithmetic.norm(residual)
+        return correct((residual / scale).astype(float)).astype(arithmetic.dtype) * scale
+
+    return scaled
+
+
+def _by_jacobian(arithmetic: Arithmetic, sender: Sender, passage: Array, residual: Array) -> Correction:
+    """The derivative by differences, which hold half of the working digits."""
+    nudge, size = arithmetic.settle(arithmetic.eps**0.5), sender.size
+    # Backward differences understate the slope of a convex map, so that a step never overshoots.
+    slopes = [
+        (_residual(arithmetic, sender, passage - unit.reshape(size, size) * nudge) - residual).ravel() / nudge
+        for unit in arithmetic.eye(size**2)
+    ]
+    try:
+        inverse = arithmetic.settle(arithmetic.inverse(arithmetic.settle(np.array(slopes).T)))
+    except ZeroDivisionError:
+        raise ConvergenceError("Newton's step for the first-passage matrix is singular") from None
+    return lambda values: (inverse @ values.ravel()).reshape(size, size)

@@ -1,0 +1,38 @@
+"""What the algorithms know of a link."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from numeric.arithmetic import Arithmetic, Array
+
+BatchPgf = Callable[[Arithmetic, Array], Array]  # A(X), for a square matrix X
+
+
+@dataclass(frozen=True)
+class Sender:
+    """An attempt succeeds in one slot or fails in `delay` + 1, and moves the channel by these matrices."""
+
+    success: Array
+    failure: Array
+    delay: int
+    batch: BatchPgf
+
+    @property
+    def size(self) -> int:
+        return len(self.success)
+
+    def restricted(self, states: list[int]) -> Sender:
+        block = np.ix_(states, states)
+        return replace(self, success=self.success[block], failure=self.failure[block])
+
+    def arrivals(self, arithmetic: Arithmetic, packets: Array) -> tuple[Array, Array]:
+        """The pgf of the packets that take the place of one, after a success and after a failure.
+
+        They are the arrivals of one slot; or the packet itself and the arrivals of s + 1 slots.
+        """
+        slot = self.batch(arithmetic, packets)
+        return slot, arithmetic.dot(packets, arithmetic.whole_power(slot, self.delay + 1))
