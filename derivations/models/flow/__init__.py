@@ -1,0 +1,1 @@
+"""The semi-Markov flow of packets that have sizes."""
