@@ -7,12 +7,15 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from derivations.core import parameters
 from derivations.core.errors import ModelError, unknown
 from derivations.core.files import read_table
 from numeric.errors import InputError
+
+if TYPE_CHECKING:
+    from derivations.manuscripts.wording import Wording
 
 PAPERS = Path(__file__).parent.parent / "papers"
 FORMAT = 1
@@ -24,7 +27,7 @@ _CORRECTED = ("model", "quantity", "formula", "statement", "check", "given", *_N
 
 @dataclass(frozen=True)
 class Entry:
-    """One claim of a paper. The keys of a `[[claim]]` table are these fields."""
+    """One claim of a paper. The keys of a `[[claim]]` table are its fields up to `correction`."""
 
     label: str
     model: Any = None  # what `read_subject` takes
@@ -43,6 +46,17 @@ class Entry:
     follows: tuple[str, ...] = ()  # the labels of the errata that cause this one
     correction: Entry | None = None
 
+    # From a manuscript.
+    wording: Wording | None = None  # the formula before its macros were expanded
+    file_let: Mapping[str, str] = field(default_factory=dict)  # meant for some of the file's models
+    settings: Mapping[str, str] = field(default_factory=dict)  # values for the model's symbols
+    fault: str = ""  # why there is nothing that could be checked
+
+    @property
+    def printed(self) -> str:
+        """The formula as its author wrote it."""
+        return self.wording.text if self.wording else self.formula or ""
+
 
 @dataclass(frozen=True)
 class Ledger:
@@ -51,7 +65,9 @@ class Ledger:
     folder: Path  # where its relative paths start
     entries: tuple[Entry, ...]
     authors: str = ""
-    unchecked: int = 0  # equations of a manuscript that no comment turned into a claim
+    unchecked: tuple[str, ...] = ()  # the places of a manuscript's equations that have no comment
+    files: tuple[Path, ...] = ()  # that it was read from
+    warnings: tuple[str, ...] = ()
 
 
 def bundled() -> dict[str, Path]:
@@ -106,6 +122,7 @@ def _ledger(path: Path, table: dict[str, Any]) -> Ledger:
         path.parent,
         tuple(entries),
         str(table.get("authors", "")),
+        files=(path,),
     )
 
 

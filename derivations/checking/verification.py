@@ -3,23 +3,28 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from derivations.checking import decision
+from derivations.checking import decision, trials
 from derivations.checking.claim import Claim
 from derivations.checking.ledger import Entry, Ledger, bundled, read_ledger
 from derivations.checking.referee import referee
 from derivations.checking.verdict import DEFINITION, REFUTED, UNDECIDED, UNVERIFIABLE, Verdict
 from derivations.core.errors import FormulaError, MalformedError
-from derivations.models.reading import Subject, read_subject
+from derivations.core.model import Model
+from derivations.models.reading import Subject, read_model, read_subject
+from derivations.notation.definitions import define, with_lets
+from derivations.notation.typography import tokenize
+from derivations.notation.vocabulary import Vocabulary
 from numeric.deadline import time_limit
 from numeric.errors import ConvergenceError, InputError, TimeLimitError, UnsupportedError
 from numeric.workers import process_pool
 
 Paper = str | os.PathLike[str] | Ledger
+_MANUSCRIPTS = (".tex", ".ltx", ".latex", ".md", ".markdown", ".qmd", ".rmd", ".ipynb")
 _WORTH_A_POOL = 8  # claims
 
 
@@ -57,7 +62,7 @@ class Outcome:
     def to_json(self) -> dict[str, Any]:
         entry = self.entry
         extras: dict[str, Any] = {
-            "formula": entry.formula,
+            "formula": entry.printed,
             "statement": entry.statement,
             "note": entry.note,
             "erratum": entry.erratum,
@@ -82,8 +87,16 @@ def exit_status(outcomes: Sequence[Outcome]) -> int:
 
 
 def read_paper(paper: Paper) -> Ledger:
-    """A bundled paper's name, or the path of a ledger."""
-    return paper if isinstance(paper, Ledger) else read_ledger(paper)
+    """A bundled paper's name, or the path of a ledger or of a manuscript."""
+    if isinstance(paper, Ledger):
+        return paper
+    if Path(paper).suffix.lower() in _MANUSCRIPTS:
+        from derivations.manuscripts.reading import read_manuscript
+
+        return read_manuscript(Path(paper))
+    if Path(paper).suffix.lower() in (".pdf", ".doc", ".docx", ".odt", ".lyx", ".html"):
+        raise InputError(f"{paper}: a paper has to be a .tex, .md or .ipynb manuscript, or a TOML ledger")
+    return read_ledger(paper)
 
 
 def verify(
@@ -131,6 +144,8 @@ def _message(error: InputError) -> str:
 
 
 def _verdict(entry: Entry, folder: Path, seconds: float, repair: bool) -> Verdict:
+    if entry.fault:
+        raise InputError(entry.fault)
     if entry.definition is not None:
         return Verdict(DEFINITION, entry.definition)
     if entry.missing is not None:
@@ -147,14 +162,41 @@ def _verdict(entry: Entry, folder: Path, seconds: float, repair: bool) -> Verdic
         return replace(verdict, read_as=verdict.read_as or entry.statement)
     if subject is None or entry.formula is None:
         raise InputError("it needs a model and a formula")
+    if entry.settings:
+        subject = read_model(entry.model, folder).with_settings(entry.settings)
     claim = Claim(subject, entry.quantity, entry.formula, entry.let, entry.abbreviations, entry.variables)
     try:
-        return referee(claim, seconds, repair)
+        verdict = referee(_with_file_let(claim, entry.file_let), seconds, repair)
+    except ConvergenceError as error:
+        return Verdict(UNDECIDED, str(error))
     except MalformedError as error:
         # Only a known erratum may be refuted for its form; elsewhere the ledger itself may be mistyped.
         if not entry.erratum:
             raise
         return Verdict(REFUTED, "it is malformed as printed", witness={"malformed": str(error)})
+    if verdict.repair and entry.wording:
+        return replace(verdict, repair=entry.wording.reworded(verdict.repair))
+    return verdict
+
+
+def _with_file_let(claim: Claim, pairs: Mapping[str, str]) -> Claim:
+    """A pair that means nothing in this model is left out, but never if the formula uses its name."""
+    if not pairs:
+        return claim
+    model = claim.subject if isinstance(claim.subject, Model) else next(trials.models(claim.subject))
+    vocabulary, formula, let = claim.model_vocabulary(model), tokenize(claim.formula), dict(claim.let)
+    for name, value in pairs.items():
+        if name in let:
+            continue
+        try:
+            with_lets(vocabulary, {name: value})
+        except FormulaError as error:
+            own, end = Vocabulary([define(name, value, vocabulary, shown=False)]), len(formula.tokens)
+            if any(own.match(formula, start, end) for start in range(end)):
+                raise InputError(f"let {name}={value} does not fit this model: {error.cause}") from error
+        else:
+            let[name] = value
+    return replace(claim, let=let)
 
 
 _subjects: dict[tuple[str, Path], Subject] = {}

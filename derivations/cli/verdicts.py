@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import Any
 
 from rich.text import Text
 
-from derivations.checking.ledger import Ledger
-from derivations.checking.verdict import REFUTED, VERDICTS, Verdict, witness_lines
+from derivations.checking.verdict import REFUTED, Verdict, witness_lines
 from derivations.checking.verification import Outcome
 from derivations.cli.terminal import grid, styled
+from derivations.reports import content
+from derivations.reports.content import Checked
 
 _LOOKS = {
     "proved": ("✓", "bold green"),
@@ -22,6 +22,7 @@ _LOOKS = {
     "undecided": ("?", "bold yellow"),
 }
 _GLIMPSE = 72  # characters of a formula in the list of claims
+_PLACES = 8  # of unchecked equations
 
 Rows = Iterator[tuple[str, Any]]
 
@@ -32,9 +33,8 @@ def badge(verdict: str) -> Text:
 
 
 def verdict_view(verdict: Verdict) -> list[Any]:
-    scope = f", for {verdict.scope}" if verdict.scope else ""
     return [
-        badge(verdict.verdict) + styled(f": {verdict.reason}{scope}", "default not bold"),
+        badge(verdict.verdict) + styled(f": {content.grounds(verdict)}", "default not bold"),
         _rows(_details(verdict)),
     ]
 
@@ -62,16 +62,19 @@ def _details(verdict: Verdict) -> Rows:
         yield "", styled(repair.change, "dim")
 
 
-def paper_view(ledger: Ledger, outcomes: Sequence[Outcome], everything: bool) -> Iterator[Any]:
+def paper_view(paper: Checked, everything: bool) -> Iterator[Any]:
     """Each claim on a line, then each erratum in full, under the one that it follows from."""
+    ledger = paper.ledger
     yield styled(ledger.title, "bold") + styled(
         f"  {ledger.authors}" if ledger.authors else "", "dim not bold"
     )
     table = grid("", "", "")
-    for outcome in outcomes:
+    for outcome in paper.outcomes:
         said = " ".join(
             (outcome.verdict.read_as or outcome.entry.statement or outcome.verdict.reason).split()
         )
+        if outcome.error and not outcome.verdict.read_as:
+            said = outcome.error.partition("\n")[0]
         if outcome.entry.missing is not None:
             said = outcome.verdict.reason
         elif len(said) > _GLIMPSE:
@@ -79,26 +82,21 @@ def paper_view(ledger: Ledger, outcomes: Sequence[Outcome], everything: bool) ->
         table.add_row(styled(f"  {outcome.label}"), badge(outcome.verdict.verdict), styled(said, "dim"))
     table.columns[0].no_wrap = table.columns[1].no_wrap = True
     yield table
-    for outcome in in_order_of_cause(
-        [o for o in outcomes if o.verdict.verdict == REFUTED or o.status or everything]
-    ):
+    errata = [outcome for group in paper.errata for outcome in group]
+    for outcome in [*(paper.settled if everything else ()), *errata, *paper.open]:
         yield ""
-        follows = f"  follows from {' and '.join(outcome.entry.follows)}" if outcome.entry.follows else ""
         yield (
             styled(f"{outcome.label}  ", "bold")
             + badge(outcome.verdict.verdict)
-            + styled(follows, "dim not bold")
+            + styled(f"  {content.follows(outcome) or content.about(outcome)}", "dim not bold")
         )
         yield _rows(_outcome_details(outcome))
     yield ""
-    yield styled(summary(ledger, outcomes), "bold")
-
-
-def in_order_of_cause(outcomes: Sequence[Outcome]) -> list[Outcome]:
-    place = {outcome.label: index for index, outcome in enumerate(outcomes)}
-    return sorted(
-        outcomes, key=lambda o: (place.get((*o.entry.follows, o.label)[0], 0), bool(o.entry.follows))
-    )
+    if ledger.unchecked:
+        places = ledger.unchecked if everything else ledger.unchecked[:_PLACES]
+        more = ", … (--all lists the rest)" * (len(places) < len(ledger.unchecked))
+        yield styled(f"not checked: {', '.join(places)}{more}", "dim")
+    yield styled(f"{ledger.name}: {paper.summary}", "bold")
 
 
 def _outcome_details(outcome: Outcome) -> Rows:
@@ -106,9 +104,9 @@ def _outcome_details(outcome: Outcome) -> Rows:
     if outcome.error:
         yield "error", styled(outcome.error, "red")
     elif verdict.verdict != REFUTED:
-        yield "reason", verdict.reason + (f", for {verdict.scope}" if verdict.scope else "")
-    if not verdict.read_as and entry.formula:
-        yield "printed", " ".join(entry.formula.split())
+        yield "reason", content.grounds(verdict)
+    if entry.printed and (entry.wording or not verdict.read_as):
+        yield "printed", " ".join(entry.printed.split())
     yield from _details(verdict)
     if entry.erratum:
         yield "erratum", entry.erratum
@@ -118,18 +116,5 @@ def _outcome_details(outcome: Outcome) -> Rows:
         yield "correction", styled(f"{outcome.correction.read_as}  ") + badge(outcome.correction.verdict)
         if outcome.correction.witness:
             yield "", "\n".join(witness_lines(outcome.correction.witness))
-    if outcome.surprise and entry.erratum:
+    if outcome.surprise and (entry.erratum or outcome.correction):
         yield "unexpected", styled(outcome.surprise, "bold red")
-
-
-def summary(ledger: Ledger, outcomes: Sequence[Outcome]) -> str:
-    counts = Counter(outcome.verdict.verdict for outcome in outcomes)
-    parts = ", ".join(f"{counts[verdict]} {verdict}" for verdict in VERDICTS if counts[verdict])
-    text = f"{ledger.name}: {len(outcomes)} claim{'s' * (len(outcomes) != 1)}: {parts}."
-    if following := sum(bool(outcome.entry.follows) for outcome in outcomes):
-        text += f" {following} of the errata follow from others."
-    if unexpected := [outcome.label for outcome in outcomes if outcome.status]:
-        text += f" To look at: {', '.join(unexpected)}."
-    if ledger.unchecked:
-        text += f" Equations with no qderive comment, and so not checked: {ledger.unchecked}."
-    return text

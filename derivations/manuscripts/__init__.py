@@ -1,0 +1,1 @@
+"""Manuscripts in LaTeX, Markdown and Jupyter, read as ledgers."""

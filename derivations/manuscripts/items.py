@@ -1,0 +1,115 @@
+"""What a manuscript is made of, whatever its format."""
+
+from __future__ import annotations
+
+import re
+from bisect import bisect_left
+from dataclasses import dataclass
+from enum import Enum
+from functools import cached_property
+
+from derivations.manuscripts.comments import addressed
+from derivations.manuscripts.macros import DEFINERS, Macro, Macros, read_definition
+from derivations.manuscripts.markup import Cursor, blanked
+
+DISPLAYS = (
+    r"(?:equation|displaymath|align|alignat|flalign|gather|multline|eqnarray|IEEEeqnarray|dmath|empheq)\*?"
+)
+
+
+@dataclass(frozen=True)
+class Source:
+    """The text of a file, or of one cell of a notebook."""
+
+    name: str
+    text: str
+
+    @cached_property
+    def _line_ends(self) -> list[int]:
+        return [match.start() for match in re.finditer("\n", self.text)]
+
+    def place(self, offset: int) -> str:
+        return f"{self.name}:{bisect_left(self._line_ends, offset) + 1}"
+
+
+@dataclass(frozen=True)
+class Comment:
+    """A comment that is addressed to qderive."""
+
+    text: str
+    place: str
+    macros: Macros
+    offset: int = 0  # within the mathematics that holds it
+    doubled: bool = False  # it starts with %%, as an editor leaves it on commenting out a block
+
+
+@dataclass(frozen=True)
+class Mathematics:
+    """`body` has spaces in place of its comments and definitions, and starts at `start` of its source."""
+
+    body: str
+    environment: str  # "$" within a line of text
+    source: Source
+    start: int
+    macros: Macros
+    comments: tuple[Comment, ...]
+
+    @property
+    def is_inline(self) -> bool:
+        return self.environment == "$"
+
+
+@dataclass(frozen=True)
+class Fault:
+    """Something that may hide a claim, such as a file that is missing."""
+
+    place: str
+    cause: str
+
+
+class Gap(Enum):
+    PROSE, PARAGRAPH, COMMENTED_OUT = range(3)
+
+
+Item = Comment | Mathematics | Fault | Gap
+
+
+def tex_comment(source: Source, start: int, macros: Macros, offset: int = 0) -> Comment | Gap | None:
+    """What the comment that starts with the % at `start` amounts to."""
+    end = source.text.find("\n", start)
+    line = source.text[start : end if end >= 0 else None]
+    if (said := addressed(line.lstrip("%"))) is not None:
+        return Comment(said, source.place(start), dict(macros), offset, line.startswith("%%"))
+    return Gap.COMMENTED_OUT if re.match(rf"[%\s]*(\\begin\{{{DISPLAYS}\}}|\\\[|\$\$)", line) else None
+
+
+def mathematics(
+    source: Source, start: int, end: int, environment: str, macros: dict[str, Macro]
+) -> Mathematics:
+    """The mathematics in a range. The macros that it defines are added to `macros`."""
+    body, comments, position = source.text[start:end], [], 0
+    marks = re.compile(r"%[^\n]*|\\[A-Za-z@]+|\\.")
+    while match := marks.search(body, position):
+        cursor = Cursor(body, match.end())
+        if match[0][0] == "%":
+            comment = tex_comment(source, start + match.start(), macros, match.start())
+            following = body[match.end() :].lstrip()
+            if isinstance(comment, Comment) and not (comment.doubled and following.startswith("%")):
+                comments.append(comment)
+        elif match[0] in DEFINERS and (definition := read_definition(match[0], cursor, macros)):
+            macros[definition[0]] = definition[1]
+        elif match[0] in (r"\intertext", r"\shortintertext"):
+            cursor.group()
+        position = cursor.position
+        if position > match.end() or match[0][0] == "%":
+            body = blanked(body, match.start(), position)
+    return Mathematics(body, environment, source, start, dict(macros), tuple(comments))
+
+
+def trailing_comment(source: Source, start: int, end: int, macros: Macros) -> tuple[Comment, int] | None:
+    """A comment on the line on which a display ends, and where that comment ends."""
+    match = re.compile(r"[ \t.,;]*(?:%+([^\n]*)|<!--(.*?)-->)").match(source.text, end)
+    said = addressed(match[1] or match[2] or "") if match else None
+    if match is None or said is None:
+        return None
+    return Comment(said, source.place(end), dict(macros), end - start), match.end()

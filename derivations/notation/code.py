@@ -1,0 +1,207 @@
+"""A closed form as the source of a Python function that needs nothing of qderive."""
+
+from __future__ import annotations
+
+import textwrap
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import sympy
+from sympy.core.function import AppliedUndef
+from sympy.printing.codeprinter import PrintMethodNotImplementedError
+from sympy.printing.numpy import SciPyPrinter
+from sympy.printing.pycode import MpmathPrinter
+
+from derivations.core.algorithms import UnknownNumber
+from derivations.core.errors import NoClosedFormError
+from derivations.core.functions import identifier
+
+_RESERVED = ("numpy", "scipy", "mpmath", "sum", "range", "int", "abs", "min", "max", "value")
+
+
+class _Sums:
+    """What both of SymPy's printers lack."""
+
+    _print: Any
+
+    def _print_Sum(self, expression: sympy.Sum) -> str:
+        (index, lower, upper), *others = expression.limits
+        if others or upper is sympy.oo:
+            raise NoClosedFormError("an infinite sum is not written as code; use qderive eval")
+        body, first, last = map(self._print, (expression.function, lower, upper))
+        return f"sum({body} for {self._print(index)} in range(int({first}), int({last}) + 1))"
+
+    def _print_RootSum(self, expression: sympy.RootSum) -> str:
+        (root,), listed = expression.fun.variables, ", ".join(map(self._print, expression.poly.all_coeffs()))
+        return (
+            f"sum({self._print(expression.fun.expr)} for {self._print(root)} in {self._roots(listed)}).real"
+        )
+
+    def _roots(self, coefficients: str) -> str:
+        raise NotImplementedError
+
+    def _print_Function(self, call: sympy.Expr) -> str:
+        if not isinstance(call, AppliedUndef):
+            raise PrintMethodNotImplementedError(type(call).__name__)
+        return f"{call.func.__name__}({', '.join(map(self._print, call.args))})"
+
+    _print_AppliedUndef = _print_Function
+
+
+class _NumPy(_Sums, SciPyPrinter):
+    def _roots(self, coefficients: str) -> str:
+        return f"numpy.roots([{coefficients}])"
+
+    def _print_Integer(self, number: sympy.Integer) -> str:
+        # NumPy has no functions of whole numbers past 64 bits.
+        return str(number) if abs(number) < 2**53 else self._print_Rational(number)
+
+    def _print_Rational(self, number: sympy.Rational) -> str:
+        return f"{number.p}/{number.q}" if max(abs(number.p), number.q) < 2**53 else repr(float(number))
+
+    def _print_KroneckerDelta(self, delta: sympy.Expr) -> str:
+        return f"numpy.where({' == '.join(map(self._print, delta.args))}, 1.0, 0.0)"
+
+    def _print_Max(self, expression: sympy.Expr) -> str:
+        first, *rest = expression.args
+        name = "maximum" if isinstance(expression, sympy.Max) else "minimum"
+        return f"numpy.{name}({self._print(first)}, {self._print(expression.func(*rest))})"
+
+    _print_Min = _print_Max
+
+    def _print_Exp1(self, _: sympy.Expr) -> str:
+        return "numpy.e"
+
+    def _print_Pi(self, _: sympy.Expr) -> str:
+        return "numpy.pi"
+
+
+class _Mpmath(_Sums, MpmathPrinter):
+    def _roots(self, coefficients: str) -> str:
+        return f"mpmath.polyroots([{coefficients}], maxsteps=1000, extraprec=mpmath.mp.prec)"
+
+    def _print_Rational(self, number: sympy.Rational) -> str:
+        return f"mpmath.mpf({number.p})/{number.q}"
+
+    _print_Half = _print_Rational
+
+    def _print_KroneckerDelta(self, delta: sympy.Expr) -> str:
+        return f"mpmath.mpf({' == '.join(map(self._print, delta.args))})"
+
+    def _print_binomial(self, expression: sympy.Expr) -> str:
+        return f"mpmath.binomial({', '.join(map(self._print, expression.args))})"
+
+
+def python_source(
+    name: str,
+    summary: str,
+    expression: Any,
+    leading: Sequence[sympy.Symbol],
+    backend: str,
+    is_vector: bool = False,
+    spelling: Mapping[sympy.Symbol, str] | None = None,
+) -> str:
+    """The `leading` symbols come first, then the other symbols by name, then the functions known by name.
+
+    `summary` has to be the project's own text. `spelling` gives a user's names for symbols.
+    """
+    taken = {name, *_RESERVED}
+
+    def free(text: str) -> str:
+        word = identifier(sympy.Symbol(text))
+        while word in taken:
+            word += "_"
+        taken.add(word)
+        return word
+
+    unknowns = sorted(expression.atoms(UnknownNumber), key=str)
+    symbols = [*leading, *sorted(expression.free_symbols - set(leading), key=str), *unknowns]
+    numbers = {x: sympy.Symbol(free((spelling or {}).get(x, x.name))) for x in symbols}
+    laws = {
+        f: free(f.__name__) for f in sorted({call.func for call in expression.atoms(AppliedUndef)}, key=str)
+    }
+    sums = sorted(expression.atoms(sympy.RootSum, sympy.Sum), key=str)
+    expression = _renamed(expression, numbers, laws, free)
+
+    entries = list(expression) if isinstance(expression, sympy.MatrixBase) else [expression]
+    spare = (x for x in sympy.numbered_symbols("c", start=1) if x.name not in taken)
+    shared, entries = ([], entries) if sums else sympy.cse(entries, spare, order="none")
+    printer = _NumPy() if backend == "numpy" else _Mpmath()
+    try:
+        steps = [f"{symbol} = {printer.doprint(value)}" for symbol, value in shared]
+        values = [printer.doprint(entry) for entry in entries]
+    except PrintMethodNotImplementedError as error:
+        raise NoClosedFormError(f"{name} holds a function that {backend} lacks") from error
+
+    arguments = [symbol.name for symbol in numbers.values()]
+    shape = getattr(expression, "shape", None)
+    shape = (len(values),) if shape and is_vector else shape
+    body = (_numpy_body if backend == "numpy" else _mpmath_body)(arguments, steps, values, shape)
+    notes = [f"{word} is the function {law.__name__} of a general law." for law, word in laws.items()]
+    if any("^(" in law.__name__ for law in laws):
+        notes.append("A number in brackets is the order of a derivative.")
+    manual = "\n\n".join(filter(None, [textwrap.fill(summary, 90), "\n".join(notes)]))
+    docstring = f'"""{manual}\n"""' if "\n" in manual else f'"""{manual}"""'
+    signature = f"def {name}({', '.join([*arguments, *laws.values()])}):"
+    if sums and backend == "numpy" and arguments:
+        core = "(" + ",".join(f"n{axis}" for axis in range(len(shape or ()))) + ")"
+        layout = f', signature="{",".join(["()"] * (len(arguments) + len(laws)))}->{core}"' if shape else ""
+        body = ["def value(" + signature.partition("(")[2], *(f"    {line}" for line in body), ""]
+        body.append(f"return numpy.vectorize(value{layout})({signature.partition('(')[2][:-2]})[()]")
+    source = "\n".join([signature, textwrap.indent("\n".join([docstring, *body]), "    ")])
+    modules = [module for module in ("mpmath", "numpy", "scipy.special") if f"{module}." in "\n".join(body)]
+    return "\n\n\n".join(filter(None, ["\n".join(f"import {module}" for module in modules), source])) + "\n"
+
+
+def _renamed(expression: Any, numbers: Mapping[Any, Any], laws: Mapping[Any, str], free: Any) -> Any:
+    """The expression with a safe name for every symbol, bound ones too, and for every function."""
+    if isinstance(expression, sympy.MatrixBase):
+        return expression.applyfunc(lambda entry: _renamed(entry, numbers, laws, free))
+    if expression in numbers:
+        return numbers[expression]
+    if isinstance(expression, sympy.RootSum):
+        (root,) = expression.fun.variables
+        inner = {**numbers, root: (safe := sympy.Symbol(free("root")))}
+        polynomial, body = (
+            _renamed(x, inner, laws, free) for x in (expression.poly.as_expr(root), expression.fun.expr)
+        )
+        return sympy.RootSum(polynomial, sympy.Lambda(safe, body), safe, auto=False)
+    if isinstance(expression, sympy.Sum):
+        numbers = {**numbers, **{index: sympy.Symbol(free(index.name)) for index in expression.variables}}
+    if not expression.args:
+        return expression
+    function = sympy.Function(laws[expression.func]) if expression.func in laws else expression.func
+    return function(*(_renamed(argument, numbers, laws, free) for argument in expression.args))
+
+
+def _numpy_body(
+    arguments: list[str], steps: list[str], values: list[str], shape: tuple[int, ...] | None
+) -> list[str]:
+    listed = ", ".join(arguments)
+    body = [f"{listed} = numpy.multiply({listed}, 1.0)"] if len(arguments) == 1 else []
+    if len(arguments) > 1:
+        body = [f"{listed} = (numpy.multiply(value, 1.0) for value in ({listed}))"]
+    if not shape:
+        return [*body, *steps, f"return {values[0]}"]
+    entries = ["value = numpy.broadcast_arrays(", *(f"    {value}," for value in values), ")"]
+    folded = f".reshape(*value[0].shape, {shape[0]}, {shape[1]})" if len(shape) == 2 else ""
+    return [*body, *steps, *entries, f"return numpy.stack(value, axis=-1){folded}"]
+
+
+def _mpmath_body(
+    arguments: list[str], steps: list[str], values: list[str], shape: tuple[int, ...] | None
+) -> list[str]:
+    listed = ", ".join(arguments)
+    inner = [f"{listed} = mpmath.mpmathify({listed})"] if len(arguments) == 1 else []
+    if len(arguments) > 1:
+        inner = [f"{listed} = map(mpmath.mpmathify, ({listed}))"]
+    if shape:
+        rows = [", ".join(values[start : start + shape[-1]]) for start in range(0, len(values), shape[-1])]
+        result = ["value = mpmath.matrix([", *(f"    [{row}]," for row in rows), "])"]
+    else:
+        result = [f"value = mpmath.mpmathify({values[0]})"]
+    return [
+        "with mpmath.extraprec(mpmath.mp.prec + 100):  # against cancellation",
+        *(f"    {line}" for line in [*inner, *steps, *result]),
+        "return value * 1" if shape else "return +value",
+    ]

@@ -1,0 +1,167 @@
+"""A quantity made ready for a reader: in the reader's notation, with names for what it repeats."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import sympy
+
+from derivations.core.closed_form import display
+from derivations.core.errors import FormulaError, ModelError, NoClosedFormError
+from derivations.core.steps import Step, derivation
+from derivations.core.terms import Term
+from derivations.core.tidy import Tidier
+from derivations.notation import documents, printing
+from derivations.notation.alphabet import GREEK, symbol_latex
+from derivations.notation.from_sympy import from_sympy
+from derivations.notation.glyphs import escaped
+from derivations.notation.linebreaks import ARTICLE_WIDTH, fitted
+from derivations.notation.naming import Shortened, shortened
+from derivations.notation.translation import Translation
+from derivations.notation.typography import tokenize
+from derivations.notation.vocabulary import symbol_name
+
+if TYPE_CHECKING:
+    from derivations.core.quantity import Quantity
+
+
+class _Names(dict[str, str]):
+    """The renamings of a printer. It refuses to print a name that the user has given another meaning."""
+
+    def __init__(self, renamed: Mapping[str, str], users: Sequence[str]) -> None:
+        super().__init__(renamed)
+        self.users = {_marks(name): name for name in users}
+
+    def get(self, name: str, default: Any = None) -> Any:
+        if self.users and name not in self and (clash := self.users.get(_marks(name))):
+            raise ModelError(
+                "--let", f"{clash} would have two meanings; give the model's {name} a new name too"
+            )
+        return super().get(name, default)
+
+
+def _marks(name: str) -> tuple[str, ...]:
+    try:
+        return tuple(token.text + "!" * (token.font == "bold") for token in tokenize(name).tokens)
+    except FormulaError:
+        return (name,)  # a template of the printer's own
+
+
+class Presentation:
+    """`at_matrix_level` leaves the formula as it holds for any number of states."""
+
+    def __init__(
+        self,
+        quantity: Quantity,
+        lets: Mapping[str, str] | None = None,
+        at_matrix_level: bool = False,
+        margin: float = ARTICLE_WIDTH,
+    ) -> None:
+        self.quantity, self.at_matrix_level, self.margin = quantity, at_matrix_level, margin
+        model = quantity.model
+        self.arguments = [x for x in quantity.arguments if isinstance(x, sympy.Symbol)]
+        self.variables = list(dict.fromkeys([*model.variables(), *self.arguments]))
+        vocabulary = model.vocabulary().extended(
+            symbol_name(x, "argument", "variable") for x in self.arguments
+        )
+        self.translation = Translation(vocabulary, lets or {}, model.typical_point() if lets else {})
+        self._taken = " ".join(
+            [*(lets or {}), *(name.tokens[0].text for name in vocabulary if name.tokens[0].text[0] != "\\")]
+        )
+        self.in_latex = self._printer(printing.Printer, list(lets or {}))
+        self.in_text = self._printer(printing.TextPrinter, list(lets or {}))
+
+    def _printer(self, kind: type[printing.Printer], users: Sequence[str]) -> printing.Printer:
+        greek = re.compile(rf"(?<![\\A-Za-z])({'|'.join(GREEK)})(?![A-Za-z])")
+        renamed = {old: greek.sub(r"\\\1", new) for old, new in self.translation.renamed.items()}
+        # The steps keep the symbols that were solved for, so each is printed as what it stands for.
+        solved = {
+            symbol_latex(symbol.name): kind(renamed).show(from_sympy(value), printing.ATOM)
+            for symbol, value in self.translation.substitution.items()
+        }
+        printer = kind()
+        printer.renamed = _Names(renamed | solved, users)
+        return printer
+
+    @cached_property
+    def result(self) -> Shortened:
+        quantity = self.quantity
+        if self.at_matrix_level:
+            return Shortened(quantity.term.parts[0])
+        term = quantity.shown
+        if self.translation.substitution and term is not quantity.term.parts[0]:
+            rewritten = self.translation.rewrite(quantity.shortest, self.variables)
+            term = display(rewritten, Tidier(self.variables, self.translation.point))
+        return (
+            Shortened(term) if term is quantity.term.parts[0] else shortened(term, self._taken, self.margin)
+        )
+
+    def _chains(self, step: Step, printer: printing.Printer) -> Iterator[str]:
+        for chain in step.equations:
+            if (
+                not self.at_matrix_level
+                and chain[0] is self.quantity.term
+                and chain[-1] is self.quantity.shown
+            ):
+                yield from self._with_names(chain[:-1], printer)
+            else:
+                yield " = ".join(map(printer.show, chain))
+
+    def _with_names(self, left: Sequence[Term], printer: printing.Printer) -> list[str]:
+        formula, *names = self.result.shown(printer)
+        where = r"\text{where } " if printer is self.in_latex else "where "
+        equation = " = ".join(dict.fromkeys([*map(printer.show, left), formula]))
+        return [equation, *(where * (index == 0) + name for index, name in enumerate(names))]
+
+    @cached_property
+    def steps(self) -> Sequence[Step]:
+        return derivation(self.quantity.term, lambda _: None) if self.at_matrix_level else self.quantity.steps
+
+    def step_lines(self, step: Step) -> list[str]:
+        return list(self._chains(step, self.in_text))
+
+    def step_latex(self, step: Step) -> str:
+        return r", \qquad ".join(self._chains(step, self.in_latex))
+
+    def text(self) -> str:
+        return ",\n  ".join(self._with_names([self.quantity.term], self.in_text))
+
+    def latex(self) -> str:
+        return fitted(self._unbroken(), self.margin)
+
+    def _unbroken(self) -> str:
+        return r", \quad ".join(self._with_names([self.quantity.term], self.in_latex))
+
+    def latex_steps(self, shrink: bool = False) -> list[str]:
+        """Each step as a sentence and a display."""
+        return [
+            f"{escaped(step.why)}:\n{documents.display(self.step_latex(step), self.margin, shrink)}"
+            for step in self.steps
+        ]
+
+    def document(self) -> str:
+        model, declaration = self.quantity.model, self.quantity.declaration
+        scope = f"any {model.kind} model" if self.at_matrix_level else model.description
+        blocks = self.latex_steps(shrink=True) or [documents.display(self._unbroken(), self.margin)]
+        return documents.document(declaration.meaning, f"For {scope or f'this {model.kind} model'}.", blocks)
+
+    def code(self, backend: str) -> str:
+        from derivations.notation.code import python_source
+
+        quantity, declaration = self.quantity, self.quantity.declaration
+        if self.at_matrix_level:
+            raise ModelError("--code", f"{quantity.model.kind} is a kind of model; name a preset or a file")
+        try:
+            expression = self.translation.rewrite(quantity.expr, self.variables)
+        except NoClosedFormError as error:
+            raise NoClosedFormError(f"{error}; for its numbers, use qderive eval or lambdify") from error
+        leading = [x for x in self.arguments if x not in self.translation.substitution]
+        renamed = self.translation.renamed
+        symbols = {*expression.free_symbols, *leading}
+        spelling = {x: renamed[symbol_latex(x.name)] for x in symbols if symbol_latex(x.name) in renamed}
+        is_vector = declaration.layout == "vector"
+        summary = declaration.meaning.replace("\\", "").replace('"', "'") + "."
+        return python_source(declaration.name, summary, expression, leading, backend, is_vector, spelling)

@@ -1,0 +1,1 @@
+"""The outcome of `verify` as a page, an errata sheet or Markdown."""
