@@ -12,26 +12,48 @@ if TYPE_CHECKING:
     from derivations.core.errors import FormulaError, ModelError, NoClosedFormError, UnstableError
     from derivations.core.model import Model
     from derivations.core.quantity import Quantity
+    from derivations.models.amc.channel import AMCChannel
+    from derivations.models.amc.queue import AMCQueue
     from derivations.models.arrivals import MAP, MMPP
+    from derivations.models.finite_buffer import MAPG1K, MMPPG1K
+    from derivations.models.flow.flow import SemiMarkovFlow
+    from derivations.models.go_back_n.link import GoBackN
+    from derivations.models.harq import HARQ
+    from derivations.models.link import Link
+    from derivations.models.map_g1.queue import MAPG1, MMPPG1
     from derivations.models.markov_chains import CTMC, DTMC
     from derivations.models.reading import read_model
+    from derivations.models.tcp import TCP
+    from derivations.sweeping.running import sweep
 
 __all__ = [
     "CTMC",
     "DTMC",
+    "HARQ",
     "MAP",
+    "MAPG1",
+    "MAPG1K",
     "MMPP",
+    "MMPPG1",
+    "MMPPG1K",
+    "TCP",
+    "AMCChannel",
+    "AMCQueue",
     "FormulaError",
+    "GoBackN",
+    "Link",
     "Model",
     "ModelError",
     "NoClosedFormError",
     "Quantity",
+    "SemiMarkovFlow",
     "UnstableError",
     "Verdict",
     "check",
     "check_expression",
     "identify",
     "read_model",
+    "sweep",
     "verify",
 ]
 
@@ -45,7 +67,17 @@ _MODULES = {
     "core.quantity": ("Quantity",),
     "models.arrivals": ("MAP", "MMPP"),
     "models.markov_chains": ("CTMC", "DTMC"),
+    "models.map_g1.queue": ("MAPG1", "MMPPG1"),
+    "models.finite_buffer": ("MAPG1K", "MMPPG1K"),
+    "models.go_back_n.link": ("GoBackN",),
+    "models.amc.channel": ("AMCChannel",),
+    "models.amc.queue": ("AMCQueue",),
+    "models.flow.flow": ("SemiMarkovFlow",),
+    "models.tcp": ("TCP",),
+    "models.harq": ("HARQ",),
+    "models.link": ("Link",),
     "models.reading": ("read_model",),
+    "sweeping.running": ("sweep",),
 }
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from fractions import Fraction
@@ -27,15 +28,20 @@ def require_digits(digits: Any) -> int:
     return int(digits)
 
 
+# mpmath and flint each have one precision for the whole process, so threads have to take turns.
+_turn = threading.RLock()
+
+
 @contextmanager
 def working_precision(digits: int) -> Iterator[None]:
     """Run a block at `digits` in both mpmath and flint, and restore both however it ends."""
-    saved = mpmath.mp.prec, flint.ctx.prec, flint.ctx.cap
-    try:
-        mpmath.mp.prec = flint.ctx.prec = math.ceil(digits * BITS_PER_DIGIT) + 4
-        yield
-    finally:
-        mpmath.mp.prec, flint.ctx.prec, flint.ctx.cap = saved
+    with _turn:
+        saved = mpmath.mp.prec, flint.ctx.prec, flint.ctx.cap
+        try:
+            mpmath.mp.prec = flint.ctx.prec = math.ceil(digits * BITS_PER_DIGIT) + 4
+            yield
+        finally:
+            mpmath.mp.prec, flint.ctx.prec, flint.ctx.cap = saved
 
 
 def to_ball(number: Any) -> Any:
@@ -55,9 +61,9 @@ def to_mpmath(ball: Any) -> Any:
     """The midpoint of a ball as an mpmath number, with every bit kept."""
     if isinstance(ball, acb):
         return mpmath.mp.make_mpc((to_mpmath(ball.real)._mpf_, to_mpmath(ball.imag)._mpf_))
-    if not ball.mid().is_finite():
+    if not (middle := ball.mid()).is_finite():
         return mpmath.nan
-    mantissa, exponent = ball.mid().man_exp()
+    mantissa, exponent = middle.man_exp()
     return mpmath.mp.make_mpf(mpmath.libmp.from_man_exp(int(mantissa), int(exponent)))
 
 

@@ -11,9 +11,13 @@ from numeric.estimate import Estimate
 
 
 def report_estimates(
-    requests: Sequence[str], estimates: Sequence[Estimate], digits: int, as_json: bool
+    requests: Sequence[str],
+    estimates: Sequence[Estimate],
+    digits: int,
+    as_json: bool,
+    points: Sequence[Sequence[str]] = (),
 ) -> int:
-    """Print one result for each request, and give the exit status."""
+    """Print one result for each request, and give the exit status. `points` names the rows of each curve."""
     pairs = list(zip(requests, estimates, strict=True))
     if as_json:
         terminal.print_json(
@@ -21,8 +25,15 @@ def report_estimates(
         )
     else:
         table = terminal.grid("", "value", "digits", "method")
-        for request, estimate in pairs:
-            value = _lines(estimate.text()) if estimate.digits else "?"
+        for (request, estimate), rows in zip(pairs, points or [()] * len(pairs), strict=True):
+            if not rows or not estimate.digits:
+                value = _lines(estimate.text()) if estimate.digits else "?"
+            else:
+                blocks = [_lines(part) for part in estimate.text()]
+                request += "".join(
+                    f"\n  {row}" + "\n" * block.count("\n") for row, block in zip(rows, blocks, strict=True)
+                )
+                value = "\n".join(["", *blocks])
             held = styled(estimate.digits, "" if estimate.digits >= digits else "bold yellow")
             table.add_row(styled(request, "bold"), styled(value), held, styled(estimate.method, "dim"))
         terminal.show(table)
@@ -41,7 +52,5 @@ def _lines(value: Any) -> str:
         return value
     if isinstance(value[0], str):
         return "\n".join(value)
-    if isinstance(value[0][0], list):
-        return "\n\n".join(map(_lines, value))
     width = max(len(entry) for row in value for entry in row)
     return "\n".join("  ".join(entry.ljust(width) for entry in row) for row in value)

@@ -20,6 +20,7 @@ COMMANDS = {
     "derive": "print a closed form, or its derivation",
     "eval": "compute numbers, to any precision",
     "invert": "invert a Laplace transform or a pgf",
+    "sweep": "compute quantities over a range of a parameter",
     "simulate": "simulate a model, and compare it with the analysis",
     "models": "list the models, or describe one",
 }

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import math
+from pathlib import Path
 
 from derivations.core.errors import ModelError
 from derivations.core.model import Model
@@ -33,8 +34,16 @@ def add_let(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def add_digits(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--digits", type=int, default=15, metavar="N", help="significant digits (default 15)")
+def add_digits(parser: argparse.ArgumentParser, default: int = 15) -> None:
+    parser.add_argument(
+        "--digits", type=int, default=default, metavar="N", help=f"significant digits (default {default})"
+    )
+
+
+def add_plot(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--plot", type=Path, metavar="FILE", help="draw the curves in a .png, .svg or .pdf file"
+    )
 
 
 def add_seconds(parser: argparse.ArgumentParser, default: float) -> None:
@@ -52,15 +61,20 @@ def add_seconds(parser: argparse.ArgumentParser, default: float) -> None:
     )
 
 
+def assignments(flag: str, pairs: list[str]) -> dict[str, str]:
+    result = {}
+    for pair in pairs:
+        name, sign, value = (part.strip() for part in pair.partition("="))
+        if not (name and sign and value):
+            raise ModelError(flag, f"{pair!r} is not of the form NAME=VALUE")
+        if name in result:
+            raise ModelError(flag, f"{name} is given twice")
+        result[name] = value
+    return result
+
+
 def model(options: argparse.Namespace) -> Model:
-    result = read_model(options.model)
-    settings = {}
-    for pair in options.set:
-        name, sign, value = pair.partition("=")
-        if not sign:
-            raise ModelError("--set", f"{pair!r} is not of the form NAME=VALUE")
-        settings[name.strip()] = value.strip()
-    return result.with_settings(settings)
+    return read_model(options.model).with_settings(assignments("--set", options.set))
 
 
 def subject(options: argparse.Namespace) -> Subject:

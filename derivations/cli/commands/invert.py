@@ -3,6 +3,7 @@
 examples:
   qderive invert 'exp(-sqrt(s))/s' --at 0.01 --at 1 --digits 30
   qderive invert --pgf '0.9*z/(1 - 0.1*z^5)' --at 0:11
+  qderive invert '4/(5*s + 1)' --at 0:100:2 --plot tail.png
 """
 
 from __future__ import annotations
@@ -10,6 +11,7 @@ from __future__ import annotations
 import argparse
 from dataclasses import replace
 
+from derivations import plots
 from derivations.cli import options
 from derivations.cli.estimates import report_estimates
 from derivations.core.parameters import show
@@ -29,12 +31,15 @@ def configure(parser: argparse.ArgumentParser) -> None:
     methods = f"auto; for a Laplace transform {', '.join(MPMATH_METHODS)}; for a pgf {', '.join(METHODS[1:])}"
     parser.add_argument("--method", default="auto", help=methods)
     options.add_digits(parser)
+    options.add_plot(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
     digits = require_digits(arguments.digits)
     points = [point for text in arguments.at for point in read_range("--at", text, lists=False)]
     transform = read_transform(arguments.transform, "z" if arguments.pgf else "s")
+    if arguments.plot:
+        plots.require_curve(arguments.plot, len(points))
     invert = pgf_estimate if arguments.pgf else laplace_estimate
     whole = invert(transform, points, digits, method=arguments.method)
     if whole.digits >= digits or len(points) == 1:
@@ -42,5 +47,9 @@ def run(arguments: argparse.Namespace) -> int:
     else:
         # One count of digits stands for a whole curve, so each point is given its own.
         estimates = [invert(transform, point, digits, method=arguments.method) for point in points]
+    if arguments.plot:
+        curves = plots.curves("coefficient" if arguments.pgf else "inverse", points, estimates)
+        panel = plots.Panel("", "n" if arguments.pgf else "t", curves)
+        plots.draw(arguments.plot, [panel], arguments.transform)
     labels = [f"{'n' if arguments.pgf else 't'} = {show(point)}" for point in points]
     return report_estimates(labels, estimates, digits, arguments.json)

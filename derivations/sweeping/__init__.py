@@ -1,0 +1,1 @@
+"""Quantities over ranges of parameters."""

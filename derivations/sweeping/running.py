@@ -1,0 +1,145 @@
+"""Run a sweep on any executor."""
+
+from __future__ import annotations
+
+import contextlib
+import itertools
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from concurrent.futures import Executor, Future, as_completed
+from dataclasses import dataclass
+from typing import Any
+
+import sympy
+
+from derivations.core import parameters
+from derivations.core.errors import ModelError, UnstableError
+from derivations.core.model import Model
+from derivations.core.ranges import MAX_VALUES, read_range
+from derivations.core.settings import require_setting
+from derivations.models.reading import Source, read_model
+from derivations.sweeping.results import FAILED, INVALID, SHORT, UNSTABLE, Row, Sweep
+from numeric.errors import InputError, QderiveError
+from numeric.precision import require_digits
+from numeric.workers import process_pool
+
+_CURVE = 25  # points of one model that make one task, so that they share its solution
+
+
+def sweep(
+    model: Source,
+    quantities: str | Sequence[str],
+    vary: Mapping[str, str | Iterable[Any]],
+    digits: int = 8,
+    *,
+    executor: Executor | None = None,
+    progress: Callable[[float], None] | None = None,
+) -> Sweep:
+    """Quantities at every combination of the values in `vary`.
+
+    A name in `vary` is a symbol, a parameter, a part of one such as "service.rate", or an argument
+    of the quantities such as "t". Its values are a sequence, or text such as "0.1:0.9:0.1". Without
+    an `executor`, all cores are used. A point that is unstable or invalid is marked in its row. After
+    Ctrl-C, the result has the rows that were finished, and is marked `interrupted`.
+    """
+    task = _Task.of(
+        read_model(model), [quantities] if isinstance(quantities, str) else quantities, vary, digits
+    )
+    grid = {name: _values(name, values) for name, values in vary.items()}
+    if math.prod(map(len, grid.values())) > MAX_VALUES:
+        raise ModelError("vary", f"the grid is past the limit of {MAX_VALUES} points")
+    points = [dict(zip(grid, values, strict=True)) for values in itertools.product(*grid.values())]
+    by_model: dict[str, list[int]] = {}
+    for index, point in enumerate(points):
+        by_model.setdefault(repr(task.settings(point)), []).append(index)
+    batches = [
+        group[start : start + _CURVE] for group in by_model.values() for start in range(0, len(group), _CURVE)
+    ]
+
+    futures: dict[Future[list[Row]], list[int]] = {}
+    rows: dict[int, Row] = {}
+    try:
+        with contextlib.nullcontext(executor) if executor else process_pool() as pool:
+            for batch in batches:
+                futures[pool.submit(task, [points[index] for index in batch])] = batch
+            for future in as_completed(futures):
+                if error := future.exception():
+                    found = [
+                        Row(points[i], {}, FAILED, f"{type(error).__name__}: {error}")
+                        for i in futures[future]
+                    ]
+                else:
+                    found = future.result()
+                rows |= zip(futures[future], found, strict=True)
+                if progress:
+                    progress(len(rows) / len(points))
+    except KeyboardInterrupt:
+        for future, batch in futures.items():
+            if not future.cancel() and future.done() and not future.exception():
+                rows |= zip(batch, future.result(), strict=True)
+    return Sweep(
+        tuple(grid), task.quantities, [rows[index] for index in sorted(rows)], len(rows) < len(points)
+    )
+
+
+def _values(name: str, values: Any) -> list[Any]:
+    if isinstance(values, str):
+        return read_range(name, values)
+    items = list(values) if isinstance(values, Iterable) else []
+    if not items:
+        raise ModelError(name, "expected a sequence of values, or a range such as '0.1:0.9:0.1'")
+    return [
+        item if isinstance(item, str | Mapping) or parameters.is_list(item) else parameters.number(name, item)
+        for item in items
+    ]
+
+
+@dataclass(frozen=True)
+class _Task:
+    model: Model
+    quantities: tuple[str, ...]
+    arguments: frozenset[str]  # the names varied that are arguments, and so leave the model as it is
+    digits: int
+
+    @classmethod
+    def of(cls, model: Model, quantities: Sequence[str], vary: Mapping[str, Any], digits: int) -> _Task:
+        """Check the request once, so that a mistyped name is an error and not a column of marked rows."""
+        if not quantities or not vary:
+            raise ModelError("sweep", "it needs at least one quantity and one name to vary")
+        given = (x for text in quantities for x in model.request(text).arguments if isinstance(x, sympy.Expr))
+        arguments = {symbol.name for x in given for symbol in x.free_symbols - model.symbols}
+        set_symbols = {require_setting(model, name) for name in vary if name not in arguments}
+        if unset := sorted(arguments - set(vary)) or sorted({x.name for x in model.symbols} - set_symbols):
+            whole = any(name in model.parameters for name in vary)
+            if unset[0] in arguments or not whole:
+                raise ModelError(unset[0], "it needs a value: vary it, or set it")
+        return cls(model, tuple(dict.fromkeys(quantities)), frozenset(arguments), require_digits(digits))
+
+    def settings(self, point: Mapping[str, Any]) -> dict[str, Any]:
+        return {name: value for name, value in point.items() if name not in self.arguments}
+
+    def __call__(self, points: list[dict[str, Any]]) -> list[Row]:
+        try:
+            model = self.model.with_settings(self.settings(points[0]))
+        except InputError as error:
+            return [Row(point, {}, _status(error), str(error)) for point in points]
+        return [self._row(model, point) for point in points]
+
+    def _row(self, model: Model, point: dict[str, Any]) -> Row:
+        estimates, troubles = {}, []
+        for text in self.quantities:
+            try:
+                values = {sympy.Symbol(name): parameters.number(name, point[name]) for name in self.arguments}
+                quantity = model.request(text).at({**model.values, **values})
+                estimates[text] = estimate = quantity.estimate(self.digits)
+                if estimate.digits < self.digits:
+                    troubles.append((SHORT, f"{text}: {'; '.join(estimate.warnings)}"))
+            except QderiveError as error:
+                troubles.append((_status(error), str(error)))
+        return Row(point, estimates, *troubles[0]) if troubles else Row(point, estimates)
+
+
+def _status(error: QderiveError) -> str:
+    return (
+        UNSTABLE if isinstance(error, UnstableError) else INVALID if isinstance(error, InputError) else FAILED
+    )
