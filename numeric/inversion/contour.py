@@ -120,9 +120,8 @@ def over_window(evaluate: Evaluator, shift: Any, times: Sequence[Any], digits: i
     powers = (interpolation.to_powers * runs[0].mid()).transpose().tolist()
     polynomials = []
     for entry, (fine, coarse) in enumerate(zip(*(run.transpose().tolist() for run in runs), strict=True)):
-        gap = (
-            sum(abs(a - b) for a, b in zip(fine, coarse, strict=True)) + 4 * sum(map(abs, fine[-3:]))
-        ).upper()
+        tail = 4 * sum(map(abs, fine[-3:]), arb(0))
+        gap = sum((abs(a - b) for a, b in zip(fine, coarse, strict=True)), tail).upper()
         column = [row[entry] for row in samples]
         if not _suits(gap, column, digits):
             return None

@@ -13,7 +13,7 @@ from typing import Any
 from flint import acb, arb, fmpq
 
 from numeric.errors import InputError
-from numeric.inversion.requests import Findings, shortfall
+from numeric.inversion.requests import Findings, narrower, shortfall
 from numeric.inversion.series import NO_PGF
 from numeric.inversion.transform import Transform, all_finite, noise_digits, require_real, size
 from numeric.precision import log10, working_precision
@@ -75,9 +75,7 @@ def _follow(
             table, scale = moved, trial
             findings.methods["scaled by the dominant singularity"] = None
             for index in (n for n in best if n < len(table)):
-                best[index] = [
-                    b if b.rad() < a.rad() else a for a, b in zip(best[index], table[index], strict=True)
-                ]
+                best[index] = list(map(narrower, best[index], table[index]))
     if any(value.contains(0) and not value.is_zero() for row in best.values() for value in row):
         _zero_off_lattice(transform, start, best)
     return [best[index] for index in indices]

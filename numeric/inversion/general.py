@@ -10,7 +10,7 @@ from flint import acb, arb, fmpq
 
 from numeric.inversion import contour, line
 from numeric.inversion.origin import initial_value
-from numeric.inversion.requests import Findings
+from numeric.inversion.requests import Findings, narrower
 from numeric.inversion.survey import Survey, survey
 from numeric.inversion.transform import Transform, noise_digits, require_real, size
 from numeric.precision import held_digits, log10, working_precision
@@ -19,6 +19,8 @@ GUARD = 8  # digits beyond the target at which sums and surveys aim
 _SPAN = 256  # the ratio of times that share one survey
 _SHARED = 4  # points in a window from which a shared contour pays
 _MOVES = 8
+# A shifted sum is held against an unshifted one at no fewer digits, so that a faint, slow term shows.
+_SHIFT_DIGITS = 75
 
 CONTOUR, LINE = "hyperbolic contour", "tapered Fourier series"
 KINK = "the inverse has a kink or a jump at or near this time, which only a formula with exp(-s d) resolves"
@@ -29,7 +31,7 @@ GROWTH = "no line was found with every singularity of the transform on its left"
 def invert(
     transform: Transform, times: Sequence[Any], digits: int, findings: Findings, decay: Any = None
 ) -> list[list[Any]]:
-    """A ball for each exact time and each entry. The error aimed at is relative to the transform's own scale."""
+    """A ball for each exact time and each entry. The error is relative to the transform's own scale."""
     results: dict[Any, list[Any]] = {}
     groups: dict[int, list[Any]] = {}
     for time in sorted(set(times)):
@@ -65,7 +67,7 @@ class _Inverter:
         return self.transform.kept[key]
 
     def _noise(self) -> tuple[int, float]:
-        """The digits that the transform loses to cancellation, and those that it has if no precision helps."""
+        """The digits that the transform loses to cancellation, and those it has if no precision helps."""
         working = self.digits + 10
 
         def digits_at(precision: int) -> float:
@@ -91,7 +93,7 @@ class _Inverter:
                 self.findings.limits[GROWTH] = None
                 return [[arb(0, 1)] * len(found.coarse.differences) for _ in times]
             values = self._sums(self.shift, found, times)
-            if self.noise == math.inf and not self.trusted:
+            if self.noise == math.inf and not self.trusted and self.digits >= _SHIFT_DIGITS:
                 self._follow_tail(times, values)
             self._follow_onset(times, values)
             return values
@@ -144,12 +146,9 @@ class _Inverter:
             evaluate = self.transform.evaluator()
             values, settled = line.on_line(evaluate, shift, arb(time), digits, terms, terms + budget)
             if not settled:
-                # A line far to the right magnifies what the taper lets through, so a nearer one may do better.
+                # A line far to the right magnifies what the taper lets through; a nearer one may do better.
                 other, _ = line.on_line(evaluate, shift, arb(time), 10, terms, terms + budget)
-                values = [
-                    b if not a.is_finite() or b.rad() < a.rad() else a
-                    for a, b in zip(values, other, strict=True)
-                ]
+                values = list(map(narrower, values, other))
                 self.findings.limits.update({KINK: None} if self.noise == math.inf else {})
         return values, terms
 
@@ -161,7 +160,9 @@ class _Inverter:
             if not lost or self.findings.limits:
                 return
             rate = self._decay_rate(shift, found, times[lost[-1]])
-            if rate is None or (found := self._survey(shift := (shift - rate).mid())).beyond:
+            if rate is None or (self.shift > 0 and rate > shift):
+                return
+            if (found := self._survey(shift := (shift - rate).mid())).beyond:
                 return
             methods, limits = dict(self.findings.methods), dict(self.findings.limits)
             again = self._sums(shift, found, [times[i] for i in lost])
@@ -175,9 +176,7 @@ class _Inverter:
                 return
             self.findings.methods["shifted by the decay rate"] = None
             for index, row in zip(lost, again, strict=True):
-                values[index] = [
-                    b if b.rad() < a.rad() else a for a, b in zip(values[index], row, strict=True)
-                ]
+                values[index] = list(map(narrower, values[index], row))
 
     def _follow_onset(self, times: list[Any], values: list[list[Any]]) -> None:
         """Where the inverse has yet to rise above the error, shift to the saddle point of exp(st) F(s)."""
@@ -194,13 +193,11 @@ class _Inverter:
             if lowest < first - 5 and lowest != list(heights)[-1]:
                 inverter = _Inverter(self.transform, time, self.target, self.findings, -heights[lowest])
                 (row,) = inverter._sums(inverter.shift, inverter._survey(inverter.shift), [time])
-                values[index] = [
-                    b if b.rad() < a.rad() else a for a, b in zip(values[index], row, strict=True)
-                ]
+                values[index] = list(map(narrower, values[index], row))
                 self.findings.methods["shifted to the saddle point"] = None
 
     def _decay_rate(self, shift: Any, found: Survey, time: Any) -> Any:
-        """Nine tenths of the rate at which the shifted inverse falls, at the latest time at which it shows."""
+        """Nine tenths of the rate at which the shifted inverse falls, at the latest time that it shows."""
         methods, limits, later = dict(self.findings.methods), dict(self.findings.limits), None
         try:
             for _ in range(40):

@@ -101,7 +101,7 @@ def _by_series(
                 table = series.coefficients(formula, z, max(wanted) + 1)
                 values = [table[index] for index in wanted]
             unclear = [k for k, value in enumerate(values) if value.contains(0) and not value.is_zero()]
-            allowed = series.support(formula, z, max(wanted) + 1) if unclear else []
+            allowed = series.support(formula, z, max(wanted) + 1 if unclear else 1)
             for k in unclear:
                 if not allowed[wanted[k]]:
                     values[k] = arb(0)
@@ -126,4 +126,4 @@ def _expected_loss(formula: sympy.Expr, z: sympy.Symbol, count: int, digits: int
             x for x in series.coefficients(formula, z, _PILOT)[-16:] if not x.contains(0) and x.rad() > 0
         ]
         loss = max((working + log10(x.rad() / x) for x in pilot), default=0)
-    return 12 + int(max(loss - 2, 0) * count / _PILOT * 1.1)
+    return 12 + int(max(loss - 2, 0) * count / _PILOT * 1.05)

@@ -72,8 +72,20 @@ def exact(name: str, value: Any, digits: int = 0) -> Any:
 
 def shortfall(row: Sequence[Any], digits: int) -> float:
     """How many digits the worst of some balls lacks."""
-    enough = digits * BITS_PER_DIGIT + 3
-    return max((digits - held_digits(ball) for ball in row if ball.rel_accuracy_bits() < enough), default=0)
+    enough, worst = digits * BITS_PER_DIGIT + 3, 0.0
+    for ball in row:
+        if ball.rel_accuracy_bits() < enough:
+            worst = max(worst, digits - held_digits(ball))
+    return worst
+
+
+def narrower(first: Any, second: Any) -> Any:
+    """The better of two balls around one value. If they contradict each other, one that holds both."""
+    if not (first.is_finite() and second.is_finite()):
+        return first if first.is_finite() else second
+    if not first.overlaps(second):
+        return first.union(second)
+    return first if first.rad() < second.rad() else second
 
 
 def refine(
@@ -89,10 +101,7 @@ def refine(
     while True:
         started = time.process_time()
         for index, row in zip(pending, solve(pending, working), strict=True):
-            old = rows[index] or row
-            rows[index] = [
-                b if not a.is_finite() or b.rad() <= a.rad() else a for a, b in zip(old, row, strict=True)
-            ]
+            rows[index] = list(map(narrower, rows[index], row)) if rows[index] else row
         with working_precision(20):
             gaps = {index: gap for index in pending if (gap := shortfall(rows[index], digits)) > 0}
         if not gaps or findings.limits:

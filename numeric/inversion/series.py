@@ -76,6 +76,10 @@ def _regular(series: Any) -> Any:
 
 
 def _divide(above: Any, below: Any) -> Any:
+    # Coefficients below the precision count only as radii: their spread would slow the division threefold.
+    values = below.coeffs()
+    floor = abs(next((x for x in values if x != 0), arb(0))).lower() * arb(2) ** -(flint.ctx.prec + 10)
+    below = arb_series([arb(0, abs(x).upper()) if abs(x) < floor else x for x in values], prec=below.prec)
     try:
         return above / below
     except (ValueError, ZeroDivisionError) as error:

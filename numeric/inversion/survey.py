@@ -70,9 +70,9 @@ class Survey:
         return math.ceil(reach * time / math.pi) + 8
 
     def error(self, terms: int, time: float) -> list[Any]:
-        """Balls around 0 that cover what a series of so many terms, or with 0 a contour, could have missed."""
+        """Balls around 0 that cover what a series of so many terms, or with 0 a contour, could miss."""
         hidden = self._faint if not terms or terms >= self.terms(time) else self._all
-        index = self.coarse.radii.searchsorted(max(CONTOUR_HEIGHT, terms * math.pi) / time)
+        index = int(self.coarse.radii.searchsorted(max(CONTOUR_HEIGHT, terms * math.pi) / time))
         logs = hidden[min(index, len(hidden) - 1)].tolist()
         return [
             arb(0) if log == -math.inf else arb(0, (arb(log).exp() / self.horizon).upper()) for log in logs
@@ -80,7 +80,7 @@ class Survey:
 
 
 def survey(evaluate: Evaluator, shift: Any, time: Any, span: float, digits: int, trusted: bool) -> Survey:
-    """The survey for times from `time`/`span` to `time`. A `trusted` shift has no singularity to its right."""
+    """The survey for times from `time`/`span` to `time`. Nothing lies right of a `trusted` shift."""
     step, order = 1.5 / digits, 2 * math.ceil(1.15 * digits)
     top = span * 10.0**DECADES
 

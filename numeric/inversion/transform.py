@@ -140,7 +140,7 @@ def _formula(formula: Any, letter: str) -> Transform:
 
 
 def as_transform(given: Any, letter: str) -> Transform:
-    """What has been learnt about a formula is kept between calls. A callable may change, so it starts afresh."""
+    """What is learnt of a formula is kept between calls. A callable may change, so it starts afresh."""
     if isinstance(given, Transform):
         return given
     if isinstance(given, OnBalls):
