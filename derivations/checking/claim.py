@@ -124,9 +124,7 @@ class Reading:
         """Every equality in the claim. Shapes that do not fit raise ShapeError."""
         pairs, chains = [], self.statement.chains
         if self.quantity:
-            values = {**self.model.values, **(point or {})}
-            arguments = [argument.xreplace(values) for argument in self.quantity.arguments]
-            truth = getattr(self.model, self.quantity.declaration.name)(*arguments).term
+            truth = self.quantity.at({**self.model.values, **(point or {})}).term
             for member in chains[0]:
                 # A vector that is written out may stand as a row or as a column.
                 turned = self.quantity.declaration.layout == "vector" and isinstance(member.term, Blocks)

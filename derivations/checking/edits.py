@@ -57,16 +57,12 @@ class Editor:
                 self.spans.setdefault(kind, []).append((start, end))
         self.times = "*" if isinstance(printer, AsciiPrinter) else " "
         self.used = list(dict.fromkeys(self.source(span) for span in self.of("name")))
-        has_matrices = (
-            any(name.font == "bold" and name.pattern[:-1] in text for name in vocabulary)
-            or "\\mathbf" in text
-        )
+        bold = (name.pattern for name in vocabulary if name.font == "bold" and HOLE not in name.pattern)
+        self.matrices = list(map(printer.literal, bold)) if self.of("matrix") else []
+        symbols = (name.pattern for name in vocabulary if name.role in ("symbol", "variable"))
         offered = [
-            printer.literal(pattern)
-            for name in vocabulary
-            if name.role in ("symbol", "variable")
-            or (has_matrices and name.font == "bold" and HOLE not in name.pattern)
-            for pattern in _filled(name.pattern)
+            *(printer.literal(name) for pattern in symbols for name in _filled(pattern)),
+            *self.matrices,
         ]
         self.names = list({_bare(name): name for name in [*offered, *self.used]}.values())
         self.names.sort(key=lambda name: name not in self.used)
@@ -110,6 +106,14 @@ class Editor:
                 yield edit(
                     span if braced else (span[0], span[0]), new, f"a minus comes before {self.source(span)}"
                 )
+        for span in self.of("exponent"):
+            for new in (f"{self.source(span)}+1", f"{self.source(span)}-1"):
+                bare = self.text[span[0] - 1] == "^"
+                yield edit(
+                    span,
+                    self._power(new)[1:] if bare else new,
+                    f"the exponent {self.source(span)} becomes {new}",
+                )
         for span in self.of("operator"):
             yield self._replace(span, "*" if self.source(span) == "/" else "/")
 
@@ -129,18 +133,10 @@ class Editor:
         for span in self.of("term"):
             for new in ("2", "3", *self.names):
                 yield self.factor_before(span, new)
-                if "\\boldsymbol" in new or "\\mathbf" in new:
+                if new in self.matrices or new in map(self.source, self.of("matrix")):
                     yield edit(
                         (span[1], span[1]), self.times + new, f"the factor {new} follows {self.source(span)}"
                     )
-        for span in self.of("exponent"):
-            for new in (f"{self.source(span)}+1", f"{self.source(span)}-1"):
-                bare = self.text[span[0] - 1] == "^"
-                yield edit(
-                    span,
-                    self._power(new)[1:] if bare else new,
-                    f"the exponent {self.source(span)} becomes {new}",
-                )
         for span in self.of("sum"):
             for new in ("1", *self.names):
                 yield from (

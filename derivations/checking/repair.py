@@ -80,8 +80,8 @@ class _Search:
         self.screening_vocabulary = claim.vocabulary(self.failing.reading.model)
 
         chains, labelled = self.reading.statement.chains, self.reading.quantity is not None
-        region = self.wrong if labelled and self.wrong and not self.reading.statement.definitions else []
-        region = region or [member.span for members in chains for member in members]
+        region = (self.wrong if labelled else []) or [member.span for members in chains for member in members]
+        region = region + self.reading.statement.definition_spans
         self.editor = Editor(
             claim.formula,
             self.reading.statement.record,
@@ -201,9 +201,10 @@ class _Search:
         spans = self.wrong or [member.span for member in self.reading.statement.chains[0]]
         for term in self._derived(quantity):
             text = self.printer.show(term)
-            yield Edit(
-                tuple((span, text) for span in spans), "no small edit works, so this is the derived formula"
-            )
+            changes = [(span, text) for span in spans] + [
+                (span, "") for span in self.reading.statement.definition_spans
+            ]
+            yield Edit(tuple(changes), "no small edit works, so this is the derived formula")
 
     def _derived(self, quantity: Quantity) -> Iterator[Term]:
         if isinstance(self.claim.subject, Model):

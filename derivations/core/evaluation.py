@@ -13,6 +13,7 @@ from derivations.core.exact import EXACT
 from derivations.core.ratio import Ratio, to_sympy
 from derivations.core.terms import Named, Shape, Term
 from numeric.arithmetic import Arithmetic, Array
+from numeric.errors import UnsupportedError
 from numeric.estimate import Estimate
 from numeric.precision import to_ball, widen
 
@@ -82,6 +83,8 @@ class Evaluation:
 
     def absorb(self, estimate: Estimate) -> Array:
         """An estimate as balls that are as wide as its digits allow."""
+        if self.arithmetic.dtype is float and estimate.digits < 15:
+            raise UnsupportedError("doubles cannot carry the error of an estimate")
         self.remarks.append(Remark(estimate.method, estimate.warnings))
 
         def ball(entry: Any) -> Any:

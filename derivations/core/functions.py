@@ -46,8 +46,7 @@ def as_function(quantity: Quantity, backend: str) -> Callable[..., Any]:
     def at_point(point: Sequence[Any], digits: int) -> Any:
         values = {x: to_sympy(EXACT.number(value)) for x, value in zip(symbols, point, strict=True)}
         model = quantity.model.substitute({x: v for x, v in values.items() if x in quantity.model.symbols})
-        arguments = [x.xreplace(values) if isinstance(x, sympy.Expr) else x for x in quantity.arguments]
-        estimate = getattr(model, quantity.declaration.name)(*arguments).estimate(digits)
+        estimate = quantity.at(values, model).estimate(digits)
         if estimate.digits < digits:
             warnings.warn("; ".join(estimate.warnings), AccuracyWarning, stacklevel=4)
         return estimate

@@ -250,7 +250,12 @@ class Model:
             for name in self.whole_parameters
             for x in getattr(self.parameters.get(name), "free_symbols", ())
         }
-        return found.union(*(x._whole_symbols() for x in self.parameters.values() if isinstance(x, Model)))
+        parts = [
+            x
+            for value in self.parameters.values()
+            for x in (value.parameters.values() if isinstance(value, Law) else [value])
+        ]
+        return found.union(*(part._whole_symbols() for part in parts if isinstance(part, Model)))
 
     def typical_point(self) -> dict[sympy.Symbol, float]:
         """Valid values of the symbols, by which a printed factor is turned so that it is positive."""

@@ -18,6 +18,7 @@ from derivations.core.closed_form import display, write_out
 from derivations.core.domains import Domain
 from derivations.core.errors import ModelError, NoClosedFormError, ShapeError, unknown
 from derivations.core.functions import as_function
+from derivations.core.ranges import read_range
 from derivations.core.steps import Derivation, derivation
 from derivations.core.terms import Given, Named, Term, as_term, describe
 from derivations.core.tidy import Tidier, length
@@ -114,6 +115,7 @@ def _arguments(
     values = []
     for name in names:
         value: Any = (dict(zip(names, given, strict=False)) | named).get(name)
+        value = read_range(name, value, lists=False) if isinstance(value, str) and ":" in value else value
         if parameters.is_list(value) and not 0 < len(value) <= MAX_POINTS:
             raise ModelError(name, f"a list needs between 1 and {MAX_POINTS} points")
         values.append(
@@ -220,6 +222,12 @@ class Quantity:
 
         return derivation(self.term, written_out)
 
+    def at(self, values: Mapping[sympy.Symbol, Any], model: Model | None = None) -> Quantity:
+        """The same quantity with values for the symbols in its arguments, and of another model if given."""
+        arguments = [x.xreplace(values) if isinstance(x, sympy.Expr) else x for x in self.arguments]
+        result: Quantity = getattr(model or self.model, self.declaration.name)(*arguments)
+        return result
+
     def latex(self) -> str:
         return printing.latex(self.shown)
 
@@ -232,9 +240,6 @@ class Quantity:
 
         `route` forces one arithmetic: "exact", "doubles" or "balls".
         """
-        if symbols := self.symbols:
-            names = ", ".join(map(str, symbols))
-            raise ModelError(self.declaration.usage, f"numbers need a value for {names}")
         estimate = self.estimate(digits, route=route)
         if estimate.digits < digits:
             warnings.warn(
@@ -242,15 +247,17 @@ class Quantity:
             )
         return estimate
 
-    def estimate(
-        self, digits: int, bindings: Mapping[sympy.Symbol, Any] | None = None, route: str = "auto"
-    ) -> Estimate:
-        """As `evalf`, without a warning, and with exact values for the free symbols."""
+    def estimate(self, digits: int, route: str = "auto") -> Estimate:
+        """As `evalf`, without issuing a warning."""
+        if symbols := self.symbols:
+            raise ModelError(
+                self.declaration.usage, f"numbers need a value for {', '.join(map(str, symbols))}"
+            )
         terms = [point.term for point in self._points or [self]]
         shape = {"scalar": (), "vector": (max(terms[0].shape),), "matrix": terms[0].shape}[
             self.declaration.layout
         ]
-        return estimate_terms(terms, digits, (len(terms), *shape) if self._points else shape, bindings, route)
+        return estimate_terms(terms, digits, (len(terms), *shape) if self._points else shape, route=route)
 
     def __float__(self) -> float:
         return float(self.evalf(17))

@@ -6,6 +6,7 @@ Treating atoms as independent can miss an identity, but never invents one.
 
 from __future__ import annotations
 
+import itertools
 from typing import Any
 
 import sympy
@@ -23,14 +24,13 @@ MAX_BITS = 2_000_000
 _atoms: dict[str, sympy.Expr] = {}
 _names: dict[sympy.Expr, str] = {}
 _radicands: dict[str, Scalar] = {}
+_serial = itertools.count()
 
 
 def atom(expression: sympy.Expr, radicand: Scalar = None) -> Ratio:
     """The atom that stands for `expression`. A square root also gives its polynomial `radicand`."""
-    if expression not in _names:
-        _names[expression] = f"x{len(_names):06}"
-        _atoms[_names[expression]] = expression
-    name = _names[expression]
+    name = _names.get(expression) or _names.setdefault(expression, f"x{next(_serial):09}")
+    _atoms.setdefault(name, expression)
     if radicand is not None:
         _radicands[name] = radicand
     context = fmpq_mpoly_ctx.get((name,), "lex")

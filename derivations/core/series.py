@@ -16,7 +16,7 @@ from functools import cache
 
 from derivations.core.chains import group_inverse
 from derivations.core.operations import zeros
-from derivations.core.terms import Named, Term, as_term
+from derivations.core.terms import Named, Sum, Term, as_term
 
 Coefficients = Callable[[int], Term | None]  # None stands for a coefficient of zero
 
@@ -60,7 +60,7 @@ class SingularSeries:
         remainder = self._side(order)
         for index, known in enumerate(self._known):
             if (matrix := self._matrix(order - index)) is not None:
-                remainder = -(known * matrix) if remainder is None else remainder - known * matrix
+                remainder = _less(remainder, known, matrix)
         return remainder
 
     def _next(self) -> Term:
@@ -77,7 +77,7 @@ class SingularSeries:
         else:
             excess = self._remainder(order + 1)
             if particular is not None:
-                excess = -(particular * self._slope) if excess is None else excess - particular * self._slope
+                excess = _less(excess, particular, self._slope)
             excess = excess or zeros(*self._law.shape)
             weight = excess * self._column / (self._law * self._slope * self._column)
             why = f"Order {order + 1} can be solved only with the right multiple of the stationary vector"
@@ -85,3 +85,10 @@ class SingularSeries:
         term = Named(label, along if particular is None else particular + along, why)
         term.shape  # noqa: B018  (found now, level by level, to keep later recursion shallow)
         return term
+
+
+def _less(total: Term | None, row: Term, matrix: Term) -> Term:
+    """`total` - `row` `matrix`, without the double minus that a negated matrix would print."""
+    if isinstance(matrix, Sum) and matrix.signs == [-1]:
+        return row * matrix.parts[0] if total is None else total + row * matrix.parts[0]
+    return -(row * matrix) if total is None else total - row * matrix

@@ -32,6 +32,14 @@ def with_settings(model: AnyModel, settings: Mapping[str, Any]) -> AnyModel:
     return changed.substitute(values)
 
 
+def require_setting(model: Model, name: str) -> str:
+    """Refuse a name that cannot be set. The result is the name as the model spells it, if it is a symbol."""
+    symbols = {symbol.name for symbol in model.symbols}
+    if _symbol_name(name) not in symbols:
+        _set(_opened(model), name, name.split("."), None, symbols)
+    return _symbol_name(name)
+
+
 def _symbol_name(name: str) -> str:
     try:
         return str(parameters.number("name", name))

@@ -161,14 +161,24 @@ class MAP(Model):
         """Raw moment of the time between arrivals."""
         return factorial(n) * self.psi * self._sojourn**n * self.e
 
+    @quantity("E[X]", "The mean is the first moment")
+    def interarrival_mean(self) -> Term:
+        """Mean time between arrivals."""
+        return self.interarrival_moment(1).term
+
+    @quantity(r"\operatorname{Var}[X]", "The variance follows from the first two moments")
+    def interarrival_variance(self) -> Term:
+        """Variance of the time between arrivals."""
+        return self.interarrival_moment(2).term - self.interarrival_mean().term ** 2
+
     @quantity("r(#)", "Two gaps k apart are linked through the phases at the arrivals between them", k=LAG)
     def interarrival_correlation(self, k: Term) -> Term:
         """Correlation between the lengths of gaps that are k apart."""
         if k.number == 0:
             return Given(1)
-        M, mean, second = self._sojourn, self.interarrival_moment(1).term, self.interarrival_moment(2).term
+        M, mean, variance = self._sojourn, self.interarrival_mean().term, self.interarrival_variance().term
         P = Named(r"\boldsymbol{P}", M * self.D1, "From one arrival to the next, the phase is a Markov chain")
-        return (self.psi * M * P**k * M * self.e - mean**2) / (second - mean**2)
+        return (self.psi * M * P**k * M * self.e - mean**2) / variance
 
     # The count of arrivals.
 

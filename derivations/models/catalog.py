@@ -16,6 +16,17 @@ _KINDS = {
     "dtmc": "markov_chains:DTMC",
     "map": "arrivals:MAP",
     "mmpp": "arrivals:MMPP",
+    "map-g1": "map_g1.queue:MAPG1",
+    "mmpp-g1": "map_g1.queue:MMPPG1",
+    "map-g1k": "finite_buffer:MAPG1K",
+    "mmpp-g1k": "finite_buffer:MMPPG1K",
+    "go-back-n": "go_back_n.link:GoBackN",
+    "amc-channel": "amc.channel:AMCChannel",
+    "amc-queue": "amc.queue:AMCQueue",
+    "semi-markov-flow": "flow.flow:SemiMarkovFlow",
+    "tcp": "tcp:TCP",
+    "harq": "harq:HARQ",
+    "link": "link:Link",
 }
 
 

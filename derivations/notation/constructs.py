@@ -9,6 +9,7 @@ import sympy
 
 from derivations.core.calculus import Cases, Condition, Derivative, Integral, Limit, RootSummation, Summation
 from derivations.core.errors import MalformedError
+from derivations.core.inversion import inverse_pgf
 from derivations.core.operations import Function, determinant, diagonal, sqrt
 from derivations.core.terms import Blocks, Given, Named, Quotient, Term
 from derivations.notation.lexer import KEYWORDS
@@ -85,6 +86,10 @@ def condition(parser: Parser, start: int, end: int) -> Term:
 def _bracket(parser: Parser) -> Term:
     opening = parser.position
     start, end = parser.bracket()
+    if _is_coefficient(parser, opening, end):
+        z, index = _variable(parser, start, start + 1), parser.read(start + 3, end - 1)
+        body = _operand(parser, parser.vocabulary)
+        return inverse_pgf(lambda point: Derivative(body, z, point), index)
     parser.note("bracket", opening)
     items = parser.formula.split(start, end, (",", BREAK))
     if len(items) == 1:
@@ -96,6 +101,14 @@ def _bracket(parser: Parser) -> Term:
     terms = [parser.read(*item) for item in items]
     stacked = all(isinstance(term, Blocks) and len(term.rows) == 1 for term in terms)
     return Blocks([[term] for term in terms] if stacked else [terms])
+
+
+def _is_coefficient(parser: Parser, opening: int, end: int) -> bool:
+    """Whether the bracket is the [z^n] that takes a coefficient of what follows."""
+    top = [
+        parser.formula.tokens[index].text for index in (opening, *parser.formula.top_level(opening + 1, end))
+    ]
+    return top == ["[", "z", "^", "{"] and parser.starts_operand()
 
 
 def _braces(parser: Parser) -> Term:

@@ -97,7 +97,7 @@ class Token:
 
     @property
     def is_number(self) -> bool:
-        return self.text[-1].isdigit()
+        return self.text[0] in "0123456789." and self.text != "."
 
 
 def is_latex(text: str) -> bool:

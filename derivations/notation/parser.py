@@ -335,7 +335,9 @@ class Parser:
         arguments = [self.read(*argument) for argument in match.arguments]
         self.position = match.end
         self.note("name", start, start + match.name.head if match.name.head else match.end)
-        if not arguments and self.peek() == "(" and self.peek(2) == ")":
+        if match.name.font == "bold":
+            self.note("matrix", start)
+        if not arguments and self.peek() == "(" and self.peek(2) == ")" and not self.peek(1).isdigit():
             other = self.formula.tokens[start].text.swapcase()
             if any(name.head == 1 and name.tokens[0].text == other for name in self.vocabulary):
                 raise self.error(

@@ -196,7 +196,7 @@ class Printer:
         point, body = term.parts
         if term.transform.letter == "s":
             return self.fill(r"\mathcal{L}^{-1}\left\{#\right\}(#)", [body, point]), ATOM
-        return self.fill("[z^{#}] ", [point]) + " " + self.show(body, PRODUCT), OPERATOR
+        return self.fill("[z^{#}]", [point]) + " " + self.show(body, PRODUCT), OPERATOR
 
     @piece.register
     def _(self, term: calculus.Derivative) -> Piece:

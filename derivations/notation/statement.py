@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
+import contextlib
 from dataclasses import dataclass, field
 from itertools import pairwise
 
 from derivations.core.calculus import Condition
 from derivations.core.errors import FormulaError
-from derivations.core.terms import Term
+from derivations.core.terms import Named, Term, walk
 from derivations.notation import constructs
+from derivations.notation.alphabet import ACCENTS
 from derivations.notation.definitions import define
 from derivations.notation.lexer import KEYWORDS
 from derivations.notation.parser import Parser, Record
 from derivations.notation.typography import BREAK, Formula, tokenize
-from derivations.notation.vocabulary import Vocabulary
+from derivations.notation.vocabulary import Name, Vocabulary
 
 _EQUALS = ("=", "≈")
 _INEQUALITIES = ("<", "≤", ">", "≥", "≠")
@@ -40,6 +42,7 @@ class Statement:
     chains: list[list[Member]] = field(default_factory=list)
     conditions: list[Term] = field(default_factory=list)
     definitions: list[Term] = field(default_factory=list)
+    definition_spans: list[Range] = field(default_factory=list)  # each with the separator before it
 
 
 def read_statement(
@@ -54,14 +57,20 @@ def read_statement(
     (_, first), rest = clauses[0], []
 
     # Definitions come after the formula that uses them, and may use one another in either order.
-    defining = []
-    for keyword, clause in clauses[1:]:
+    defining, values = [], []
+    for (_, previous), (keyword, clause) in pairwise(clauses):
         sides = formula.split(*clause, _EQUALS)
         if len(sides) == 2 and not _has(formula, clause, _INEQUALITIES) and _defines(parser, keyword, *sides):
             defining.append((formula.source(*sides[0]), formula.source(*sides[1])))
+            values.append(sides[1])
+            statement.definition_spans.append((formula.span(*previous)[1], formula.span(*clause)[1]))
         else:
             rest.append(clause)
     parser.vocabulary = _with_definitions(parser.vocabulary, defining, statement)
+    for value in values:
+        # Read once more in place, so that repairs know its parts. One with arguments cannot be.
+        with contextlib.suppress(FormulaError):
+            parser.read(*value)
 
     if _has(formula, first, _INEQUALITIES) and not (labelled and _has(formula, first, _EQUALS)):
         index = next(i for i in formula.top_level(*first) if formula.tokens[i].text in _INEQUALITIES)
@@ -69,6 +78,7 @@ def read_statement(
     statement.chains.append(_chain(parser, first, statement, labelled))
     for clause in rest:
         _read_clause(parser, clause, statement)
+    _require_used(statement, list(parser.vocabulary)[: len(defining)], text)
     return statement
 
 
@@ -110,7 +120,7 @@ def _defines(parser: Parser, keyword: str, name: Range, value: Range) -> bool:
         return False
     match = parser.vocabulary.match(parser.formula, *name)
     if match is None or match.end < name[1]:
-        return not _has(parser.formula, name, ("+", "-", "*", "/")) and (match is None or keyword == "where")
+        return _is_one_name(parser, name) and (match is None or keyword == "where")
     # Restating one of the model's own symbols is a claim, to be checked like the rest.
     return keyword in ("where", "with") and match.name.role == "object"
 
@@ -148,22 +158,32 @@ def _chain(parser: Parser, clause: Range, statement: Statement, labelled: bool) 
     return [Member(parser.read(*side), formula.span(*side)) for side in sides]
 
 
+def _is_one_name(parser: Parser, side: Range) -> bool:
+    """Whether the range is one word with its accents, scripts and arguments."""
+    top = [parser.formula.tokens[index] for index in parser.formula.top_level(*side)]
+    if not top or not (top[0].is_letter or top[0].text in (*ACCENTS, r"\Pr", r"\langle")):
+        return False
+    return all(token.joined or token.text in ("_", "^", "'", "{", "(", "[", r"\{") for token in top[1:])
+
+
 def _is_label(parser: Parser, side: Range) -> bool:
     """A further name for the quantity, as in W = E[T] = ...: one name, unknown to the model."""
-    tokens = parser.formula.tokens
-    top = [tokens[index] for index in parser.formula.top_level(*side)]
-    one_name = all(not token.is_letter or token.joined for token in top[1:])
-    if (
-        not top
-        or not one_name
-        or _has(parser.formula, side, ("+", "-", "*", "/", r"\frac"))
-        or top[0].is_number
-    ):
+    if not _is_one_name(parser, side) or parser.formula.tokens[side[0]].text == "e":
         return False
     match = parser.vocabulary.match(parser.formula, *side)
-    return (top[0].is_letter or top[0].text in (r"\Pr", r"\bar", r"\langle")) and (
-        match is None or (match.end < side[1] and match.name.role == "object" and match.name.font == "bold")
+    return match is None or (
+        match.end < side[1] and match.name.font == "bold" and parser.formula.tokens[side[0]].font != "bold"
     )
+
+
+def _require_used(statement: Statement, names: list[Name], text: str) -> None:
+    """An equation that nothing uses was meant as a claim, and must not pass for a definition."""
+    terms = [member.term for chain in statement.chains for member in chain] + statement.conditions
+    used = {node.name for node in walk(*terms) if isinstance(node, Named)}
+    for name in names:
+        if name.pattern not in used:
+            cause = f"{name.pattern} is neither a name of the model nor used in the formula"
+            raise FormulaError(cause, text, max(0, text.rfind(name.pattern.partition("#")[0])))
 
 
 def _read_clause(parser: Parser, clause: Range, statement: Statement) -> None:

@@ -148,6 +148,13 @@ class _Stripper:
             return [replace(token, font=font), *self._argument(font, token)]
         if text in (r"\frac", r"\binom"):
             return [token, *self._argument(font, token), *self._argument(font, token)]
+        if text == r"\sqrt" and self.text[token.end - 1] == "t" and self.latex and self._peek() != "(":
+            opening = self.pending.pop() if self._peek() == "[" else None
+            return [
+                token,
+                *([opening, *self._until(font, opening)] if opening else []),
+                *self._argument(font, token),
+            ]
         if text in (r"\left", r"\right"):
             return self._delimiter(token)
         if text in (r"\begin", r"\end"):
