@@ -13,13 +13,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from numeric.arithmetic import Arithmetic, Array
-from numeric.banded import Moves, stationary_banded
+from numeric.banded import stationary_banded
+from numeric.censoring import Moves
 from numeric.errors import LimitError
 from numeric.precision import log10, to_ball
 
 MAX_STATES = 250_000
-MAX_MOVES = 20_000_000
-MAX_OPERATIONS = 3 * 10**10  # multiplications in one elimination
+MAX_MOVES = 10_000_000
+MAX_BAND = 150_000_000  # entries, which the elimination keeps
+MAX_OPERATIONS = 10**11  # multiplications in one elimination
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,7 @@ class SlottedBuffer:
         for count, limit, what in (
             (self.states, MAX_STATES, "states"),
             ((self.capacity + 1) * changes * (reach + 1), MAX_MOVES, "transitions"),
+            (self.states * int(rises + falls), MAX_BAND, "entries in its band"),
             (self.states * int(rises) * int(falls), MAX_OPERATIONS, "operations to solve it"),
         ):
             if count > limit:

@@ -271,7 +271,7 @@ class AMCChannel(Model):
         """Least SNR of modes 1, 2, ..., as a plain ratio."""
         return Blocks([self._thresholds])
 
-    @quantity(r"\boldsymbol{\pi}", layout="vector")
+    @quantity(r"\boldsymbol{\mu}", layout="vector")
     def mode_probabilities(self) -> Term:
         """Probabilities of modes 0, 1, ...."""
         return Blocks([self._probabilities])
