@@ -17,6 +17,7 @@ import numpy as np
 import sympy
 
 from numeric.errors import InputError, UnsupportedError
+from numeric.graphs import reachability
 
 Array = np.ndarray
 Bindings = Mapping[sympy.Symbol, Any]
@@ -101,7 +102,9 @@ class Arithmetic(ABC):
         return left @ right
 
     def inverse(self, matrix: Array) -> Array:
-        return self.solve(matrix, self.eye(len(matrix)))
+        # An inverse is a polynomial in its matrix, so it is exactly 0 wherever no path leads.
+        result, edges = self.solve(matrix, self.eye(len(matrix))), self.nonzero(matrix)
+        return result if edges.all() else np.where(reachability(edges), result, self.number(0))
 
     def whole_power(self, matrix: Array, exponent: int) -> Array:
         if exponent < 0:

@@ -9,26 +9,7 @@ import numpy as np
 
 from numeric.arithmetic import Arithmetic, Array
 from numeric.errors import InputError
-
-
-def reachability(edges: Array) -> Array:
-    """Which states lead to which, in any number of steps, from a boolean matrix of single steps."""
-    reach = edges | np.eye(len(edges), dtype=bool)
-    while not reach.all():
-        weights = reach.astype(np.float32)
-        further = weights @ weights > 0
-        if (further == reach).all():
-            break
-        reach = further
-    return reach
-
-
-def closed_classes(edges: Array) -> list[list[int]]:
-    """The classes of states that the chain can enter and never leave."""
-    reach = reachability(edges)
-    recurrent = np.flatnonzero(~(reach & ~reach.T).any(axis=1))
-    leaders = sorted(set(reach[recurrent].argmax(axis=1).tolist()))
-    return [np.flatnonzero(reach[leader]).tolist() for leader in leaders]
+from numeric.graphs import closed_classes, reachability  # noqa: F401
 
 
 def stationary_vector(arithmetic: Arithmetic, matrix: Array) -> Array:

@@ -10,15 +10,16 @@ import sympy
 
 from derivations.core import domains
 from derivations.core.domains import Domain
-from derivations.core.errors import ModelError, ShapeError, unknown
+from derivations.core.errors import FormulaError, ModelError, ShapeError, unknown
 from derivations.core.model import Model
 from derivations.core.parameters import number
 from derivations.core.quantity import Quantity
-from derivations.core.terms import Blocks, Term, as_term, describe
+from derivations.core.terms import Blocks, Product, Quotient, Sum, Term, Transpose, as_term, describe
 from derivations.models.reading import Subject
 from derivations.notation import printing
 from derivations.notation.definitions import with_abbreviations, with_lets
 from derivations.notation.statement import Member, Statement, read_statement
+from derivations.notation.typography import tokenize
 from derivations.notation.vocabulary import Vocabulary, symbol_name
 
 Point = Mapping[sympy.Symbol, sympy.Expr]
@@ -87,7 +88,23 @@ class Claim:
         statement = read_statement(
             self.formula, vocabulary or self.vocabulary(model), labelled, loose_decimals
         )
-        return Reading(model, statement, model.request(self.quantity) if self.quantity is not None else None)
+        reading = Reading(
+            model, statement, model.request(self.quantity) if self.quantity is not None else None
+        )
+        self._require_same_variable(reading)
+        return reading
+
+    def _require_same_variable(self, reading: Reading) -> None:
+        """P(W > s) = ... is a formula in s, and must not be refuted for not being one in t."""
+        if reading.quantity is None or not reading.statement.label:
+            return
+        own = [x for x in reading.quantity.arguments if isinstance(x, sympy.Symbol)]
+        used = set().union(*(member.term.symbols for member in reading.statement.chains[0]))
+        letters = {token.text for token in tokenize(reading.statement.label).tokens[1:] if not token.joined}
+        other = [x for x in reading.variables if x in used and x not in own and x.name in letters]
+        if other and (absent := [x for x in own if x not in used and x.name not in letters]):
+            cause = f"the formula is in {other[0]}, the quantity in {absent[0]}; let {other[0]}={absent[0]}"
+            raise FormulaError(cause, self.formula, max(0, self.formula.find(reading.statement.label)))
 
 
 @dataclass(frozen=True)
@@ -127,7 +144,7 @@ class Reading:
             truth = self.quantity.at({**self.model.values, **(point or {})}).term
             for member in chains[0]:
                 # A vector that is written out may stand as a row or as a column.
-                turned = self.quantity.declaration.layout == "vector" and isinstance(member.term, Blocks)
+                turned = self.quantity.declaration.layout == "vector" and _is_written_out(member.term)
                 turned = turned and member.term.shape != truth.shape
                 pairs.append(_fitting(Pair(member.term.T if turned else member.term, truth, member, False)))
         for chain in chains[1:] if self.quantity else chains:
@@ -153,6 +170,17 @@ def _fitting(pair: Pair) -> Pair:
             raise ShapeError(f"{describe(truth)} is set equal to {describe(claimed)}")
         raise ShapeError(f"the formula is {describe(claimed)}, but the quantity is {describe(truth)}")
     return pair
+
+
+def _is_written_out(term: Term) -> bool:
+    if isinstance(term, Blocks):
+        return all(part.is_scalar for part in term.parts)
+    is_arithmetic = isinstance(term, Sum | Product | Quotient | Transpose)
+    return (
+        is_arithmetic
+        and all(part.is_scalar or _is_written_out(part) for part in term.parts)
+        and not term.is_scalar
+    )
 
 
 def _is_zero(term: Any) -> bool:

@@ -87,12 +87,14 @@ class Editor:
             if (old := self.source(span)).isascii() and old.isdigit() and len(old) < 6:
                 near = [int(old) + 1, int(old) - 1, 1, 2, 3, 4, 6, 2 * int(old)]
                 yield from (
-                    self._replace(span, str(n)) for n in dict.fromkeys(near) if n >= 0 and str(n) != old
+                    self._replace(span, str(n)) for n in dict.fromkeys(near) if n > 0 and str(n) != old
                 )
         for span in self.of("name"):
             old = self.source(span)
             others = sorted(self.names, key=lambda name: _bare(name)[:3] != _bare(old)[:3])
-            yield from (self._replace(span, name) for name in others if _bare(name) != _bare(old))
+            yield from (self._replace(span, name) for name in [*others, "1"] if _bare(name) != _bare(old))
+        for span in self.of("number"):
+            yield from (self._replace(span, name) for name in self.used if len(self.source(span)) == 1)
         for span in self.of("superscript"):
             yield edit(span, "", f"the exponent {self.source(span)} goes")
             yield from (self._replace(span, self._power(n)) for n in ("2", "3", "4", "-1"))
@@ -108,6 +110,8 @@ class Editor:
                 )
         for span in self.of("exponent"):
             for new in (f"{self.source(span)}+1", f"{self.source(span)}-1"):
+                if re.search(r"-\s*1\+1$|\+\s*1-1$", new):
+                    continue
                 bare = self.text[span[0] - 1] == "^"
                 yield edit(
                     span,
@@ -181,6 +185,8 @@ class Editor:
             if left[1] <= right[0] and not between.strip(" *"):
                 yield self._swap(left, right)
                 yield from (edit((left[1], right[0]), f" {sign} ", f"a {sign} is missing") for sign in "+-")
+        for span in self.of("number"):
+            yield self._replace(span, "0")
         for span in self.of("sign"):
             yield edit(span, self.times, f"the {self.source(span)} goes, which leaves a product")
         for left, right in combinations(self.of("name"), 2):

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import contextlib
+import math
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from functools import cached_property
 from itertools import chain
 from random import Random
 
@@ -37,7 +39,7 @@ from numeric.deadline import time_limit
 from numeric.errors import QderiveError, TimeLimitError
 
 SEARCH_SECONDS = 15.0
-_SMALL = 8  # the most marks that a solved-for factor or term may have
+_TINY, _SMALL = 3, 8  # marks in a solved-for part: as few as a typo has, and the most that count as small
 _HOLE = sympy.Symbol("Xi_99")
 
 
@@ -49,7 +51,13 @@ def find_repair(claim: Claim, seconds: float = SEARCH_SECONDS) -> Repair | None:
         return None
     with contextlib.suppress(TimeLimitError), time_limit(seconds):
         editor = search.editor
-        edits = chain(editor.typos(), search.solved(), editor.omissions(), editor.rearrangements())
+        edits = chain(
+            editor.typos(),
+            editor.omissions(),
+            search.solved(0, _TINY),
+            editor.rearrangements(),
+            search.solved(_TINY, math.inf),
+        )
         # Rounded numbers never agree to every digit, so they could not pass the screen.
         if repair := search.first_that_holds(search.digits(), "edit", False) or search.first_that_holds(
             edits, "edit"
@@ -141,10 +149,14 @@ class _Search:
             said = ", ".join(f"{self.claim.formula[slice(*span)]} becomes {new}" for span, new in changes)
             yield Edit(tuple(changes), said)
 
-    def solved(self) -> Iterator[Edit]:
+    def solved(self, above: float, up_to: float) -> Iterator[Edit]:
+        yield from (candidate for marks, candidate in self._solutions if above < marks <= up_to)
+
+    @cached_property
+    def _solutions(self) -> list[tuple[int, Edit]]:
         """Put an unknown in place of each part, solve for it exactly, and keep the short solutions."""
         if not isinstance(self.claim.subject, Model):
-            return
+            return []
         found: list[tuple[int, Edit]] = []
         editor = self.editor
         for span in editor.of("term", "sum", "factor"):
@@ -164,8 +176,10 @@ class _Search:
             if (whole := self._short(new)) is not None and len(source) <= 30 and span not in self.wrong:
                 binding = printing.SUM if span in editor.of("sum") else printing.PRODUCT
                 text = self.printer.show(from_sympy(whole), binding)
-                found.append((length(whole) + 1, edit(span, text, f"{source} becomes {text}")))
-        yield from (candidate for _, candidate in sorted(found, key=lambda pair: pair[0]))
+                found.append(
+                    (length(whole) + 1 + len(source) // 8, edit(span, text, f"{source} becomes {text}"))
+                )
+        return sorted(found, key=lambda pair: pair[0])
 
     def _solve_for(self, span: Span) -> tuple[Scalar, Scalar] | None:
         """The value of a part of the text, and the value that it would need."""

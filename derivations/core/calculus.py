@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import sympy
 from flint import arb
+from sympy.core.function import AppliedUndef
 
 from derivations.core.errors import ModelError, NoClosedFormError, ShapeError
 from derivations.core.evaluation import Evaluation
@@ -125,6 +126,10 @@ class Derivative(Binder):
         point = {x: evaluation.value(self.parts[1])[0, 0]}
 
         def differentiate(entry: sympy.Expr) -> Any:
+            if any(function.has(x) for function in entry.atoms(AppliedUndef)):
+                raise NoClosedFormError(
+                    "a transform that is known only by name has no derivative to write out"
+                )
             for _ in range(order):
                 entry = to_sympy(EXACT.convert(entry.diff(x)))
             above, below = entry.as_numer_denom()

@@ -5,6 +5,7 @@ from __future__ import annotations
 import inspect
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cache, cached_property
+from itertools import count, takewhile
 from random import Random
 from typing import Any, ClassVar, Self
 
@@ -13,11 +14,12 @@ import sympy
 
 from derivations.core import parameters
 from derivations.core.calls import read_call
-from derivations.core.domains import Domain, generic
+from derivations.core.domains import PROBABILITY, Domain, generic
 from derivations.core.errors import ModelError, unknown
 from derivations.core.laws.law import Law
+from derivations.core.operations import Entry
 from derivations.core.quantity import Declaration, Quantity
-from derivations.core.terms import Named, Term
+from derivations.core.terms import Blocks, Named, Term
 from derivations.notation.alphabet import symbol_latex
 from derivations.notation.vocabulary import Name, Vocabulary, symbol_name
 from numeric.simulate.statistics import Observation, Progress
@@ -111,7 +113,9 @@ class Model:
             for name, domain in declaration.domains.items():
                 known = found.setdefault(sympy.Symbol(name), domain)
                 found[sympy.Symbol(name)] = known if known.first is None else domain
-        return {x: domain for x, domain in found.items() if x not in self.symbols and x not in self.values}
+        # The level of a quantile is left out: a p in any other formula is more likely a parameter's alias.
+        taken = {*self.symbols, *self.values}
+        return {x: domain for x, domain in found.items() if x not in taken and domain is not PROBABILITY}
 
     def vocabulary(self, matrices: bool = True) -> Vocabulary:
         """Everything that a formula about this model may mention.
@@ -134,6 +138,9 @@ class Model:
                 symbols.append(
                     named(term, "parameter", pattern, "symbol" if pattern == latex else "spelling")
                 )
+        symbols += _families(
+            {symbol: self.values.get(symbol, symbol) for symbol in {*self._parameter_symbols, *self.values}}
+        )
         # A parameter called H or lambda hides the object of that name.
         return Vocabulary(list(own.values())).extended(symbols)
 
@@ -289,6 +296,21 @@ class Model:
     def __repr__(self) -> str:
         shown = ", ".join(f"{key}={value}" for key, value in list(self.specification().items())[1:])
         return f"{type(self).__name__}({shown.replace(chr(39), '')})"
+
+
+def _families(values: Mapping[sympy.Symbol, sympy.Expr]) -> Iterator[Name]:
+    """sigma_i as a name, where the symbols sigma_1, sigma_2, ... exist."""
+    for base in sorted(x.name.removesuffix("_2") for x in values if x.name.endswith("_2")):
+        members = list(takewhile(values.__contains__, (sympy.Symbol(f"{base}_{i}") for i in count(1))))
+        pattern = symbol_latex(base) + "_{#}"
+
+        def build(index: Term, pattern: str = pattern, row: Any = tuple(values[x] for x in members)) -> Term:
+            if index.number is not None and index.number not in range(1, len(row) + 1):
+                raise ModelError("unknown name", f"the index runs from 1 to {len(row)}")
+            return Named(pattern, Entry(Blocks([row]), index), "", index)
+
+        if members:
+            yield Name(pattern, "parameter", build, "spelling")
 
 
 def _restore(kind: type[Model], arguments: dict[str, Any], description: str, values: dict[Any, Any]) -> Model:

@@ -75,7 +75,22 @@ def primed(name: Name, derivative: Term, order: Term | int, arguments: list[Term
     return Named(head + "^{(#)}" + bracket + rest, derivative, "", order, *arguments)
 
 
+def is_indicator(parser: Parser) -> bool:
+    """Whether a 1 or an I with a comparison as its subscript starts here."""
+    if parser.peek() not in ("1", "I") or parser.peek(1) != "_":
+        return False
+    inside = parser.formula.tokens[parser.position + 2 : parser.formula.partner[parser.position + 2]]
+    return any(token.text in RELATIONS for token in inside)
+
+
+def indicator(parser: Parser) -> Term:
+    parser.position += 2
+    return Cases([(1, condition(parser, *parser.bracket())), (0, None)])
+
+
 def condition(parser: Parser, start: int, end: int) -> Term:
+    if parser.formula.partner.get(start) == end - 1:
+        start, end = start + 1, end - 1
     ranges = parser.formula.split(start, end, RELATIONS)
     if len(ranges) < 2:
         raise parser.error("a condition needs a comparison, such as n > 0", start)

@@ -15,9 +15,9 @@ TIGHT, BLANK, SPACED, NEW_LINE = range(4)  # what stands before a token; SPACED 
 
 FUNCTION_WORDS = {
     *("exp", "ln", "log", "sqrt", "min", "max", "floor", "ceil", "abs", "erf", "erfc", "diag", "det"),
-    *("sin", "cos", "tan", "sinh", "cosh", "tanh", "coth", "atan", "arctan", "binomial", "factorial"),
+    *("sin", "cos", "tan", "sinh", "cosh", "tanh", "coth", "atan", "arctan", "binomial", "factorial", "Re"),
 }
-KEYWORDS = {"for", "if", "when", "where", "with", "and", "otherwise", "else"}
+KEYWORDS = {"for", "if", "when", "where", "with", "and", "otherwise", "else", "all", "any", "every"}
 
 _SPELLINGS = {
     "*": r"\cdot \times \ast \star · × ⋅ ∗ ∙ •",
@@ -56,7 +56,8 @@ _SPELLINGS = {
     r"\partial": "∂",
     r"\sqrt": "√",
     r"\in": "∈",
-    r"\quad": r"\qquad",
+    r"\quad": r"\qquad \eqno",
+    "for": r"\forall ∀",
     r"\lfloor": "⌊",
     r"\rfloor": "⌋",
     r"\lceil": "⌈",

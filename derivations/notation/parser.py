@@ -306,6 +306,8 @@ class Parser:
         if token.text == "e" and self.is_eulers_number():
             self.position += 1
             return constructs.EULER
+        if constructs.is_indicator(self):
+            return constructs.indicator(self)
         match = self.vocabulary.match(self.formula, start, self.end)
         if match and not constructs.overrides(self, match):
             return self.name(match)

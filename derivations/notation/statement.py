@@ -8,7 +8,7 @@ from itertools import pairwise
 
 from derivations.core.calculus import Condition
 from derivations.core.errors import FormulaError
-from derivations.core.terms import Named, Term, walk
+from derivations.core.terms import Given, Named, Term, walk
 from derivations.notation import constructs
 from derivations.notation.alphabet import ACCENTS
 from derivations.notation.definitions import define
@@ -89,13 +89,13 @@ def _has(formula: Formula, clause: Range, marks: tuple[str, ...]) -> bool:
 def _clauses(parser: Parser) -> list[tuple[str, Range]]:
     """The parts between commas and wide spaces, each with the keyword that introduces it."""
     formula, clauses, keyword = parser.formula, list[tuple[str, Range]](), ""
-    for start, end in formula.split(0, parser.end, _SEPARATORS):
+    for start, end in _parts(formula):
         before = formula.tokens[start - 1].text if start else ""
         keyword = before if before in KEYWORDS and before != "and" else keyword
         if start == end:
             continue
         texts = [token.text for token in formula.tokens[start:end]]
-        if clauses and not _has(formula, (start, end), _EQUALS + _INEQUALITIES):
+        if clauses and not _has(formula, (start, end), (*_EQUALS, *_INEQUALITIES, r"\in")):
             previous = clauses[-1][1]
             if len(clauses) > 1 and before == "," and _is_listing(formula, previous[0], end):
                 clauses[-1] = clauses[-1][0], (previous[0], end)
@@ -107,6 +107,19 @@ def _clauses(parser: Parser) -> list[tuple[str, Range]]:
             raise parser.unexpected()
         clauses.append((keyword, (start, end)))
     return clauses
+
+
+def _parts(formula: Formula) -> list[Range]:
+    """The text cut at its separators. A last bracket that holds a comparison, as in (t > 0), is opened."""
+    end = len(formula.tokens)
+    last = formula.top_level(0, end)[-1] if end else 0
+    if (
+        last
+        and formula.tokens[last].text == "("
+        and _has(formula, (last + 1, end - 1), (*_EQUALS, *_INEQUALITIES))
+    ):
+        return formula.split(0, last, _SEPARATORS) + formula.split(last + 1, end - 1, _SEPARATORS)
+    return formula.split(0, end, _SEPARATORS)
 
 
 def _is_listing(formula: Formula, start: int, end: int) -> bool:
@@ -192,25 +205,42 @@ def _read_clause(parser: Parser, clause: Range, statement: Statement) -> None:
     if _has(formula, clause, _INEQUALITIES):
         statement.conditions.append(constructs.condition(parser, *clause))
     elif _is_listing(formula, *clause) and _has(formula, clause, (",",)):
-        variable, items = parser.read(*sides[0]), formula.split(*sides[1], (",",))
-        numbers = [parser.read(*item) for item in items if formula.tokens[item[0]].is_number]
-        steps = {b.number - a.number for a, b in pairwise(numbers) if a.number is not None}
-        has_dots = len(numbers) < len(items)
-        if (
-            not numbers
-            or (steps - {1} and not has_dots)
-            or (has_dots and len(numbers) > 1 and 1 not in steps)
-        ):
-            raise parser.error("only a run of consecutive whole numbers can be read here", sides[1][0])
-        members = [numbers[0], variable, *([numbers[-1]] if formula.tokens[items[-1][0]].is_number else [])]
-        statement.conditions.append(Condition(members, ["≤"] * (len(members) - 1)))
+        statement.conditions.append(_among(parser, *sides))
+    elif len(membership := formula.split(*clause, (r"\in",))) == 2:
+        statement.conditions.append(_member_of(parser, *membership))
     else:
         match = parser.vocabulary.match(formula, *sides[0]) if sides[0][1] > sides[0][0] else None
         before = formula.tokens[clause[0] - 1].text
-        if before in ("if", "for", "when") or (
+        if before in ("if", "for", "when", "(") or (
             match and match.end == sides[0][1] and match.name.role == "variable"
         ):
             raise parser.error(
                 "a formula for one value only cannot be checked; give the quantity that value", clause[0]
             )
         statement.chains.append(_chain(parser, clause, statement, labelled=False))
+
+
+def _among(parser: Parser, name: Range, listing: Range) -> Term:
+    """The condition that a variable is one of 0, 1, 2, ... or of 1, ..., 5."""
+    tokens, items = parser.formula.tokens, parser.formula.split(*listing, (",",))
+    texts = ["".join(token.text for token in tokens[start:end]) for start, end in items]
+    runs = [int(b) - int(a) for a, b in pairwise(texts) if a.isdigit() and b.isdigit()]
+    if not texts[0].isdigit() or set(runs) - {1} or not all(t.isdigit() or t == r"\dots" for t in texts):
+        raise parser.error("only a run of consecutive whole numbers can be read here", listing[0])
+    members = [
+        parser.read(*items[0]),
+        parser.read(*name),
+        *([parser.read(*items[-1])] if texts[-1].isdigit() else []),
+    ]
+    return Condition(members, ["≤"] * (len(members) - 1))
+
+
+def _member_of(parser: Parser, name: Range, where: Range) -> Term:
+    texts = [token.text for token in parser.formula.tokens[slice(*where)] if token.text not in "_^{}"]
+    if texts[:1] == [r"\{"]:
+        return _among(parser, name, (where[0] + 1, where[1] - 1))
+    # N may or may not hold 0, so only what it is sure to hold is tested.
+    least = {"N": 1, "N0": 0, "N+": 1, "Z+": 1, "Z≥0": 0, "R+": 0}.get("".join(texts))
+    if least is None:
+        raise parser.error("this set cannot be read; write a comparison, such as n > 0", where[0])
+    return Condition([Given(least), parser.read(*name)], ["≤"])

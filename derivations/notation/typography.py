@@ -9,6 +9,7 @@ from __future__ import annotations
 import re
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from itertools import accumulate
 
 from derivations.core.errors import FormulaError, MalformedError
 from derivations.notation.alphabet import ACCENTS
@@ -191,7 +192,15 @@ class _Stripper:
         accented = len(inside) == 4 and inside[0].text in ACCENTS
         if len(inside) == 1 and inside[0].text == ",":
             return [replace(inside[0], start=opening.start, end=tokens[-1].end)]
-        return self._styled(opening, tokens) if declared or single or accented or not inside else tokens
+        word = all(token.font == "upright" and token.is_letter for token in inside)
+        if declared or single or accented or word:
+            return self._styled(opening, tokens)
+        # Nor do braces around a whole equation group anything.
+        levels = accumulate((token.text in BRACKETS) - (token.text in BRACKETS.values()) for token in inside)
+        is_equation = any(
+            token.text in RELATIONS and not level for token, level in zip(inside, levels, strict=True)
+        )
+        return inside if is_equation else tokens
 
     def _styled(self, command: Token, group: list[Token]) -> list[Token]:
         """A font is no bracket: the tokens of its argument join those around it."""

@@ -94,7 +94,13 @@ class Vocabulary:
 
     def match(self, formula: Formula, start: int, end: int) -> Match | None:
         """The longest name that starts here. The font, then the layer, decides between equals."""
-        font = next((t.font for t in formula.tokens[start:end] if t.is_letter or t.is_number), "")
+        # H[...] is a call too, but only where H means nothing by itself.
+        return self._best(formula, start, end, False) or self._best(formula, start, end, True)
+
+    def _best(self, formula: Formula, start: int, end: int, any_call: bool) -> Match | None:
+        font = next(
+            (t.font for t in formula.tokens[start : min(end, start + 6)] if t.is_letter or t.is_number), ""
+        )
         font = "" if font == "upright" else font
         best, best_rank, layer, depth = None, None, self, 0
         hidden: set[tuple[int, str]] = set()
@@ -102,7 +108,8 @@ class Vocabulary:
             found = [
                 match
                 for name in layer._by_start.get(formula.tokens[start].text, [])
-                if (name.head, name.font) not in hidden and (match := _match(name, formula, start, end))
+                if (name.head, name.font) not in hidden
+                and (match := _match(name, formula, start, end, any_call))
             ]
             for match in found:
                 literals = sum(token.text != HOLE for token in match.name.tokens)
@@ -116,13 +123,13 @@ class Vocabulary:
         return best
 
 
-def _match(name: Name, formula: Formula, position: int, end: int) -> Match | None:
+def _match(name: Name, formula: Formula, position: int, end: int, any_call: bool) -> Match | None:
     tokens, pattern = formula.tokens, name.tokens
     if pattern[0].is_number and (tokens[position].font in ("bold", "blackboard")) != bool(name.font):
         return None
     match = Match(name, position, [])
     # E[X], E(X) and E\{X\} are one name.
-    any_bracket = pattern[0].text in "EVP" and not name.head
+    any_bracket = any_call if name.head else pattern[0].text in "EVP"
     for index, expected in enumerate(pattern):
         if name.head and index == name.head:
             position = _decorations(match, formula, position, end)
