@@ -46,7 +46,7 @@ def during_service(
         counts = Counts(arithmetic.zeros(top + 1, size, size), arithmetic.zeros(top + 1, size, size))
         counts.probabilities[0] = arithmetic.eye(size)
         return counts
-    if service.phases and size * len(service.phases[0]) <= _LARGEST_PRODUCT:
+    if _suits_phases(service, size):
         return _by_phases(arithmetic, service, D0, D1, top, beyond)
     steps = float(arithmetic.norm(D0.diagonal())) * float(service.mean)
     if steps > _STIFF and (top + 2) * size <= _LARGEST_BLOCKS:
@@ -54,6 +54,21 @@ def during_service(
     if steps > MAX_STEPS:
         raise _too_stiff()
     return _by_uniformisation(arithmetic, service, D0, D1, top, beyond)
+
+
+def effort(arithmetic: Arithmetic, service: Service, D0: Array, D1: Array, top: int) -> float:
+    """Roughly the microseconds that `during_service` takes."""
+    size, fastest = len(D0), float(arithmetic.norm(D0.diagonal()))
+    each = (top + 1) * size**2 * (0.01 if arithmetic.dtype is float else 2 + size / 20)
+    if _suits_phases(service, size):
+        return each
+    busiest = float(arithmetic.norm(D1.sum(axis=1)))
+    steps = top * fastest / busiest + arithmetic.digits * (2 + 2 * fastest * float(service.mean))
+    return steps * (each + 100)
+
+
+def _suits_phases(service: Service, size: int) -> bool:
+    return service.phases is not None and size * len(service.phases[0]) <= _LARGEST_PRODUCT
 
 
 def tails(levels: Array) -> Array:

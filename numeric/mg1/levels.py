@@ -10,30 +10,70 @@ The row b is the idle vector for an arbitrary time, and x_0 U for departures.
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
 
+import mpmath
 import numpy as np
+from flint import acb_mat
 
 from numeric import progress
 from numeric.arithmetic import Arithmetic, Array
+from numeric.balls import Balls
 from numeric.errors import LimitError
-from numeric.mg1.counts import during_service, occupation
+from numeric.estimate import Estimate
+from numeric.inversion.pgf import pgf_estimate
+from numeric.mg1.counts import during_service, effort, occupation
 from numeric.mg1.service import Service
+from numeric.mg1.spectrum import Inputs, Spectrum
 
 MAX_WORK = 10**8  # multiplications in the recursion
 _FIRST_BAND = 48
 
 
-def level_vectors(
+def by_recursion(
     arithmetic: Arithmetic, service: Service, levels: Sequence[int], D0: Array, D1: Array, G: Array, b: Array
-) -> list[Array]:
-    """v_n for each of the levels, which are at least 1."""
+) -> list[Array] | None:
+    """v_n for each of the levels, which are at least 1; or None where `by_inversion` is far quicker."""
     highest = max(levels)
     band = highest if highest <= 2 * _FIRST_BAND else _FIRST_BAND
-    while True:
+    inversion = (4 * highest + 64) * (300 + 30 * len(G) ** 3)
+    while effort(arithmetic, service, D0, D1, band) < max(inversion / 2, 3e5):
         rises = _rises(arithmetic, service, band, D0, D1, G)
         if (found := _recursion(arithmetic, rises, b, levels)) is not None:
             return found
         band = highest if highest <= 3 * band else 2 * band
+    return None
+
+
+def by_inversion(spectrum: Spectrum, levels: Sequence[int], digits: int, departures: bool) -> Estimate:
+    """The vectors as coefficients of y_0 (z - 1) A(z) (zI - A(z))^-1, for a `spectrum` whose mass is I.
+
+    At departures, (D0 + z D1) over the arrival rate stands for z - 1. The cost does not grow with
+    the speed of the source, or with the tail of the service.
+    """
+    known = spectrum.inputs()
+    live = [phase for phase, share in enumerate(known.total[0]) if not share.is_zero()]
+
+    def pgf(z: Any, lst: Any, unit: Any, given: Inputs) -> Any:
+        D = given.D0 + given.D1 * z
+        values, vectors = D.eig(right=True, algorithm="approx")
+        start = (
+            given.idle * D / sum((given.total * given.D1).entries()) if departures else given.idle * (z - 1)
+        )
+        shares = [lst(-value.mid()) for value in values]
+        row = [x * a / (z - a) for x, a in zip((start * vectors).entries(), shares, strict=True)]
+        entries = vectors.transpose().solve(acb_mat(len(row), 1, row), algorithm="approx").entries()
+        return acb_mat([[entries[phase] for phase in live]])
+
+    with Balls(40).active():
+        radius = (
+            None if spectrum.decay is None else spectrum.service.scalar_lst()(-spectrum.decay).real.lower()
+        )
+    estimate = pgf_estimate(spectrum.transform(pgf), levels, digits, radius=radius)
+    rows = np.full((len(levels), len(known.D0)), mpmath.mpf(0))
+    rows[:, live] = estimate.value
+    return replace(estimate, value=rows.tolist(), method=f"inversion of the pgf ({estimate.method})")
 
 
 def _rises(arithmetic: Arithmetic, service: Service, band: int, D0: Array, D1: Array, G: Array) -> Array:

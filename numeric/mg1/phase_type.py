@@ -8,7 +8,7 @@ type, in the pairs (phase of the source, stage of the service), and so is the su
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -38,7 +38,7 @@ def tails(
     mass: Array,
     density: Array,
 ) -> list[Array]:
-    """For each time t: the mass of the workload above t times `mass`, and its density at t times `density`."""
+    """For each t: the mass of the workload above t times `mass`, plus its density times `density`."""
     assert service.phases
     initial, generator, exits = map(arithmetic.array, service.phases)
     unit, dot = arithmetic.eye(len(K)), arithmetic.dot
@@ -58,7 +58,7 @@ def _kron(left: Array, right: Array) -> Array:
 def _exponential_forms(
     arithmetic: Arithmetic, row: Array, generator: Array, end: Array, times: Sequence[Any]
 ) -> list[Array]:
-    """row exp(generator t) end, as sums of positive terms: whole strides by squaring, the rest uniformised."""
+    """row exp(generator t) end, in positive terms: whole strides by squaring, the rest uniformised."""
     rate = arithmetic.settle(arithmetic.norm(generator.diagonal()) * 9 / 8)
     moves = arithmetic.eye(len(generator)) + generator / rate
     lengths = [arithmetic.convert(t) * rate for t in times]
@@ -94,7 +94,7 @@ def _factorial(arithmetic: Arithmetic, n: int) -> Any:
     return arithmetic.number(math.factorial(n))
 
 
-def _powers(arithmetic: Arithmetic, moves: Array, end: Array, mean: float) -> Any:
+def _powers(arithmetic: Arithmetic, moves: Array, end: Array, mean: float) -> Iterator[Array]:
     """moves^j end, for every j that a Poisson law of this mean gives any weight."""
     depth = (arithmetic.digits + 2) * math.log(10)
     for j in range(1, 10**6):

@@ -65,6 +65,11 @@ class Service:
 
         return lst
 
+    def envelope(self, left: Any, height: Any) -> Any:
+        """A bound on |H(s)| where Re s >= -`left` and Im s >= `height`; not finite if none is known."""
+        converges = self.abscissa.is_infinite or left < _ball(self.abscissa)
+        return self.scalar_lst()(-left).real if converges else arb("nan")
+
     def weights(self, digits: int, rate: Any, count: int) -> tuple[list[Any], list[Any], list[Any]]:
         """For the number N of Poisson events in a service: P[N = n], P[N > n] and E[(N - n - 1)^+].
 
@@ -114,6 +119,10 @@ class GammaService(Service):
         shape, scale = _ball(self.shape), _ball(self.scale)
         return lambda s: (1 + scale * s) ** -shape
 
+    def envelope(self, left: Any, height: Any) -> Any:
+        shape, scale = _ball(self.shape), _ball(self.scale)
+        return abs(acb((1 - scale * left).max(arb(0)), scale * height)) ** -shape
+
     def _masses(self, rate: Any, count: int) -> list[Any]:
         shape, odds = _ball(self.shape), rate * _ball(self.scale)
         ratio, first = odds / (1 + odds), (1 + odds) ** -shape
@@ -145,6 +154,10 @@ class UniformService(Service):
     def scalar_lst(self) -> Callable[[Any], Any]:
         low, width = _ball(self.low), _ball(self.high - self.low)
         return lambda s: arb(1) if s == 0 else (-low * s).exp() * (-width * s).expm1() / (-width * s)
+
+    def envelope(self, left: Any, height: Any) -> Any:
+        ends = sum((left * _ball(x)).exp() for x in (self.low, self.high))
+        return super().envelope(left, height).min(ends / (height * _ball(self.high - self.low)))
 
     def _masses(self, rate: Any, count: int) -> list[Any]:
         # A Poisson mass integrates, in its mean, to a Poisson cdf.

@@ -8,37 +8,27 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
-import flint
 import numpy as np
-from flint import acb, acb_mat, arb
+from flint import acb, arb
 
-from numeric.arithmetic import Array
-from numeric.balls import Balls, to_flint
+from numeric.balls import Balls
 from numeric.estimate import Estimate
+from numeric.inversion import line
 from numeric.inversion.laplace import laplace_estimate
 from numeric.inversion.pgf import pgf_estimate
 from numeric.inversion.requests import exact
-from numeric.inversion.transform import OnBalls, Transform, as_transform
+from numeric.inversion.transform import Transform
 from numeric.mg1.expansion import MAX_LOSS, Expansion
-from numeric.mg1.service import GammaService, Service, current_balls
+from numeric.mg1.service import GammaService
+from numeric.mg1.spectrum import Inputs, Spectrum
 from numeric.precision import held_digits, to_ball, widen
 from numeric.refinement import to_estimate
 
 _QUICK, _SLOW = 1e6, 6e7  # microseconds: a method is tried first below the one, and last below the other
-_DECAY_BITS = 40
-
-
-class Inputs(NamedTuple):
-    D0: Array
-    D1: Array
-    idle: Array
-    mass: Array
-    density: Array
-    total: Array  # the stationary law times `mass`
 
 
 class _Result(NamedTuple):
@@ -61,16 +51,8 @@ def _results(estimate: Estimate, method: str) -> list[_Result]:
 
 
 class Workload:
-    """`inputs(digits)` gives balls that hold at least so many digits."""
-
-    def __init__(self, service: Service, inputs: Callable[[int], Inputs]) -> None:
-        self.service, self._solve = service, inputs
-        self._known: tuple[int, Inputs] | None = None
-
-    def _inputs(self, digits: int = 1) -> Inputs:
-        if self._known is None or self._known[0] < digits:
-            self._known = digits, self._solve(digits)
-        return self._known[1]
+    def __init__(self, spectrum: Spectrum) -> None:
+        self._spectrum, self.service, self._inputs = spectrum, spectrum.service, spectrum.inputs
 
     def tails(self, points: Sequence[Any], digits: int) -> Estimate:
         times = [exact("t", point, 2 * digits + 60) for point in points]
@@ -82,7 +64,10 @@ class Workload:
                 (self._at_zero, math.inf),
                 (self._by_expansion, _QUICK),
                 (self._on_lattice, _QUICK),
+                # Only a gamma law is smooth enough for a contour, which is far cheaper than a line.
+                (self._on_line, 0 if isinstance(self.service, GammaService) else _QUICK),
                 (self._by_inversion, math.inf),
+                (self._on_line, _SLOW),
                 (self._by_expansion, _SLOW),
                 (self._on_lattice, _SLOW),
             ):
@@ -143,7 +128,8 @@ class Workload:
             if (index := int((t / span).floor())) <= max(32, limit / cost):
                 offsets[t - index * span].append(index)
         for offset, indices in offsets.items():
-            radius = None if self._decay is None else (self._decay * span).exp()
+            decay = self._spectrum.decay
+            radius = None if decay is None else (decay * span).exp()
             estimate = pgf_estimate(self._lattice_pgf(span, offset), indices, digits, radius=radius)
             results = _results(estimate, f"inversion on the lattice of the service ({estimate.method})")
             found |= {offset + index * span: x for index, x in zip(indices, results, strict=True)}
@@ -152,80 +138,61 @@ class Workload:
     def _lattice_pgf(self, span: Any, offset: Any) -> Transform:
         """Count work in spans. Of what is present at a time, one span is done d later, whatever arrives."""
 
-        def pgf(
-            z: Any, lst: Any, unit: Any, D0: Any, D1: Any, idle: Any, mass: Any, density: Any, total: Any
-        ) -> Any:
-            D = D0 + D1 * lst(-z.log() / span)
+        def pgf(z: Any, lst: Any, unit: Any, given: Inputs) -> Any:
+            D = given.D0 + given.D1 * lst(-z.log() / span)
             whole = (D * arb(span)).exp()
             rest = (D * arb(span - offset)).exp() if offset else whole
-            ends = (unit * z - whole).solve(rest * (mass + D * density), algorithm="approx")
-            return total / (1 - z) + idle * ends
+            ends = (unit * z - whole).solve(rest * (given.mass + D * given.density), algorithm="approx")
+            return given.total / (1 - z) + given.idle * ends
 
-        return self._transform(pgf)
+        return self._spectrum.transform(pgf)
 
-    def _by_inversion(self, times: list[Any], digits: int, _: float) -> dict[Any, _Result]:
-        estimate = laplace_estimate(self._laplace, times, digits, decay=self._decay)
+    @cached_property
+    def _levelled(self) -> Transform:
+        """The Laplace transform of the tail times exp(decay t), which stays near 1 however far out."""
+        shift = self._spectrum.decay or 0
+
+        def tail(x: Any, lst: Any, unit: Any, given: Inputs) -> Any:
+            s = x - shift
+            D = given.D0 + given.D1 * lst(s)
+            ends = (D + unit * s).solve(given.mass + D * given.density, algorithm="approx")
+            return given.total / s - given.idle * ends
+
+        return self._spectrum.transform(tail)
+
+    def _decayed(self, t: Any, result: _Result) -> _Result:
+        factor = (-arb(t) * (self._spectrum.decay or 0)).exp()
+        return result._replace(row=[value * factor for value in result.row])
+
+    def _by_inversion(self, times: list[Any], digits: int, limit: float) -> dict[Any, _Result]:
+        decay = None if self._spectrum.decay is None else 0
+        estimate = laplace_estimate(self._levelled, times, digits + 1, decay=decay)
         if estimate.digits < digits and len(times) > 1:
             # One hard point must not pass its low count of digits on to the others.
             halves = times[: len(times) // 2], times[len(times) // 2 :]
-            return {t: x for half in halves for t, x in self._by_inversion(half, digits, _).items()}
-        return dict(zip(times, _results(estimate, f"Laplace inversion ({estimate.method})"), strict=True))
+            return {t: x for half in halves for t, x in self._by_inversion(half, digits, limit).items()}
+        results = _results(estimate, f"Laplace inversion ({estimate.method})")
+        return {t: self._decayed(t, result) for t, result in zip(times, results, strict=True)}
 
-    @cached_property
-    def _laplace(self) -> Transform:
-        def tail(
-            s: Any, lst: Any, unit: Any, D0: Any, D1: Any, idle: Any, mass: Any, density: Any, total: Any
-        ) -> Any:
-            D = D0 + D1 * lst(s)
-            return total / s - idle * (D + unit * s).solve(mass + D * density, algorithm="approx")
-
-        return self._transform(tail)
-
-    def _transform(self, function: Callable[..., Any]) -> Transform:
-        """`function` of a point, with the inputs as flint matrices of the precision that the inversion sets."""
-        prepared: dict[int, tuple[Any, ...]] = {}
-
-        def value(point: Any) -> list[Any]:
-            if flint.ctx.prec not in prepared:
-                balls = current_balls()
-                given = self._inputs(balls.digits)
-                matrices = (acb_mat(to_flint(balls.settle(+x))) for x in (balls.eye(len(given.D0)), *given))
-                prepared[flint.ctx.prec] = self.service.scalar_lst(), *matrices
-            return list(function(acb(point), *prepared[flint.ctx.prec]).entries())
-
-        return as_transform(OnBalls(value), "s")
-
-    @cached_property
-    def _decay(self) -> Any:
-        """Just below the rate at which the tail falls; None if it is not known how far H(s) converges.
-
-        Below that rate, and only there, D0 + D1 H(-x) - x I is the generator of a transient chain.
-        """
-        if self.service.abscissa == 0:
-            return None
-        balls = Balls(40)
-        with balls.active():
-            given, lst = self._inputs(), self.service.scalar_lst()
-            unit, ones, D0, D1 = map(
-                to_flint, (balls.eye(len(given.D0)), balls.ones(len(given.D0), 1), *given[:2])
-            )
-            bound = arb("inf") if self.service.abscissa.is_infinite else balls.convert(self.service.abscissa)
-
-            def is_below(x: Any) -> bool:
-                if not x < bound:
-                    return False
-                times = (unit * x - D0 - D1 * lst(-x).real).solve(ones, nonstop=True)
-                return all(time > 0 for time in times.entries())
-
-            low = (1 / balls.convert(self.service.mean)).mid()
-            for _ in range(100):
-                if is_below(low):
+    def _on_line(self, times: list[Any], digits: int, limit: float) -> dict[Any, _Result]:
+        """A Fourier series that reaches past every pole that has not died out by the time t."""
+        found: dict[Any, _Result] = {}
+        decay, cost = self._spectrum.decay, 2 * (40 + len(self._inputs().D0) ** 3 / 5)
+        for t in (t for t in times if t > 0 and decay is not None and limit):
+            working = digits + 6
+            for _ in range(4):
+                height = self._spectrum.height(decay + arb(working * math.log(10)) / t)
+                if (terms := height * float(t) / math.pi + 8) * cost > limit:
                     break
-                low /= 2
-            else:
-                return arb(0)
-            while is_below(2 * low):
-                low *= 2
-            for step in [low / 2**bit for bit in range(1, _DECAY_BITS)]:
-                low = (low + step).mid() if is_below((low + step).mid()) else low
-            return low
+                with Balls(8 * math.ceil(working * 1.5 / 8) + 16).active():
+                    evaluate = self._levelled.evaluator()
+                    row, settled = line.on_line(
+                        evaluate, arb(0), arb(t), working, int(terms), int(terms) + 4000
+                    )
+                    missed = [arb(0, abs(x).upper() / 10**working) for x in evaluate(acb(arb(1 / t)))]
+                    row = [value + error / t for value, error in zip(row, missed, strict=True)]
+                found[t] = self._decayed(t, _Result(row, "Fourier series past the last live pole"))
+                if found[t].digits >= digits or not settled:
+                    break
+                working += math.ceil(digits - found[t].digits) + 4 if found[t].digits else working
+        return found

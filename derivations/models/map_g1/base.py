@@ -34,19 +34,14 @@ MAX_COUNT = 5000
 _WRITTEN_OUT = 8  # the highest count of arrivals whose probability is written out
 
 
-class _Substituted(Term):
+class _Substituted(Computed):
     """Numbers for a model with symbols: those of the model in which the symbols have their values."""
 
-    rigorous = rational = doubles = False
-
     def __init__(self, model: Model, build: Callable[..., Term], arguments: tuple[Term, ...], shape: Shape):
-        super().__init__(*arguments)
-        self.model, self.build, self.declared_shape = model, build, shape
+        super().__init__(build, *arguments, shape=shape, doubles=False)
+        self.model = model
         self.symbols |= model.symbols
         self._latest: tuple[Any, Any] = None, None
-
-    def _shape(self) -> Shape:
-        return self.declared_shape
 
     def compute(self, evaluation: Evaluation) -> Array:
         if evaluation.is_exact:
@@ -56,7 +51,7 @@ class _Substituted(Term):
         values = {x: to_sympy(EXACT.convert(evaluation.bindings[x])) for x in self.model.symbols}
         if values != self._latest[0]:
             self._latest = values, self.model.substitute(values)
-        return evaluation.value(self.build(self._latest[1], *self.parts))
+        return evaluation.value(self.run(self._latest[1], *self.parts))
 
 
 class SingleServer(Model):

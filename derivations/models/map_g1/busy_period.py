@@ -66,7 +66,7 @@ class StableQueue(SingleServer):
         return Unknown(
             r"\boldsymbol{G}",
             Given(1) if one else self._numerically(StableQueue._solved, shape=self.I.shape),
-            "Each arrival during a service starts a busy period of its own, so G is the stochastic solution of",
+            "Each arrival in a service starts a busy period of its own, so G is the stochastic root of",
             letter="G",
             satisfies=lambda G: [(G, self._over_service(self.D0 + self.D1 * G))],
             stochastic=True,

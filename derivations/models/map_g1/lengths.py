@@ -10,7 +10,7 @@ import math
 from collections.abc import Callable
 from functools import cached_property
 
-from derivations.core.algorithms import Either, indexed
+from derivations.core.algorithms import Computed, Either, indexed
 from derivations.core.calculus import removable
 from derivations.core.domains import INDEX, ORDER, PGF
 from derivations.core.errors import ModelError
@@ -24,6 +24,12 @@ from derivations.models.map_g1.waiting import WaitingTimes
 
 MAX_ORDER = 20
 _COEFFICIENT = "Read off the coefficient"
+
+
+def _as_coefficient(block: Term, order: int) -> Term:
+    """Shown as the coefficient that it is, and not as a block of a larger matrix."""
+    latex = rf"[(z - 1)^{{{order}}}] \boldsymbol{{A}}(z)"
+    return Computed(lambda _, value: value, block, shape=block.shape, latex=latex, exact=True, rigorous=True)
 
 
 class QueueLengths(WaitingTimes):
@@ -72,16 +78,15 @@ class QueueLengths(WaitingTimes):
     # Probabilities.
 
     @cached_property
-    def _levels(self) -> dict[str, tuple[Levels, Term]]:
-        after_arrival = self.idle * self.D1 / self.mean_rate().term
-        return {"x": (Levels(self, after_arrival), self.emptied), "y": (Levels(self, self.idle), self.idle)}
+    def _levels(self) -> dict[str, Levels]:
+        return {
+            "x": Levels(self, self.emptied, departures=True),
+            "y": Levels(self, self.idle, departures=False),
+        }
 
     def _level(self, letter: str, pgf: Callable[[Term], Term], n: Term) -> Term:
-        def algorithm(model: QueueLengths, n: Term) -> Term:
-            levels, bottom = model._levels[letter]
-            return levels.at(n, bottom)
-
-        return Either(inverse_pgf(pgf, n), self._numerically(algorithm, n, shape=self.pi.shape))
+        algorithm = self._numerically(lambda model, n: model._levels[letter].at(n), n, shape=self.pi.shape)
+        return Either(inverse_pgf(pgf, n), algorithm)
 
     def _departure_pgf(self, z: Term) -> Term:
         return self.departure_pgf_vector(z).term
@@ -120,7 +125,10 @@ class QueueLengths(WaitingTimes):
         if order not in self._known_series:
             why = "Expand A(z) in powers of z - 1"
             parts = taylor_coefficients(self._over_service, [self.Q, self.D1], order + 1)
-            A = [Named(rf"\boldsymbol{{C}}_{{{k}}}", part, why) for k, part in enumerate(parts)]
+            A = [
+                Named(rf"\boldsymbol{{C}}_{{{k}}}", _as_coefficient(part, k), why)
+                for k, part in enumerate(parts)
+            ]
             U, rate = self.U().term, self.mean_rate().term
 
             def side(k: int) -> Term:
