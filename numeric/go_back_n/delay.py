@@ -16,23 +16,25 @@ from typing import Any
 import flint
 import numpy as np
 import sympy
-from flint import acb_mat, arb
+from flint import acb, acb_mat, arb
 
 from numeric import refinement
 from numeric.arithmetic import Arithmetic, Array
 from numeric.balls import Balls, from_flint, to_flint
-from numeric.errors import ConvergenceError
+from numeric.errors import ConvergenceError, LimitError
 from numeric.estimate import Estimate
 from numeric.go_back_n.quotient import Quotient, fit_quotient
 from numeric.go_back_n.sender import Sender
 from numeric.inversion import OnBalls
-from numeric.inversion.pgf import pgf_estimate
+from numeric.inversion.pgf import MAX_INDEX, pgf_estimate
 from numeric.inversion.quantile import solve_lattice_quantile
 from numeric.precision import BITS_PER_DIGIT, to_fraction
 
 _FAR = 300  # the least index for which clearing the poles may pay
+_FIRST_GUESS = 70  # of a quantile; the mean is none, since a rare slow state can make it huge
 _MOST_NODES = 200_000
-_GUARD = 16  # digits
+_RETRIES = 4
+_GUARD, _ROUGH = 8, 64  # digits
 
 
 @dataclass(frozen=True)
@@ -87,14 +89,33 @@ class DelayLaw:
 
     def __init__(self, solve: Callable[[int], Solution]) -> None:
         self._solve = cache(solve)
+        self._spare = 0
         self._pgfs: dict[int, _Pgf] = {}
         self._quotients: dict[tuple[bool, int], tuple[Quotient | None, int]] = {}
 
     def coefficients(self, indices: Sequence[int], digits: int, tail: bool) -> Estimate:
-        """P[delay = n], or with `tail` P[delay > n], at each index."""
+        """P[delay = n], or with `tail` P[delay > n], at each of a rising list of indices."""
         return self._far(indices, digits, tail) or self._direct(indices, digits, tail)
 
-    def quantile(self, level: sympy.Expr, mean: float, digits: int) -> Estimate:
+    def is_possible(self, slots: int) -> bool:
+        """False where the mass is 0 by structure.
+
+        If errors must come between any two successes, a packet that waits at all sits them out.
+        """
+        forced, cycle = self._forced_failures
+        return slots > forced * cycle or slots % cycle == 1 % cycle
+
+    @cached_property
+    def _forced_failures(self) -> tuple[int, int]:
+        """The least count of failures between two successes, and the slots that each takes."""
+        balls, sender = Balls(_ROUGH), self._solve(_ROUGH).sender
+        succeeds, fails = balls.nonzero(sender.success), balls.nonzero(sender.failure)
+        states, count = succeeds.any(axis=0), 0
+        while not succeeds[states].any():
+            states, count = fails[states].any(axis=0), count + 1
+        return count, sender.delay + 1
+
+    def quantile(self, level: sympy.Expr, digits: int) -> Estimate:
         """The least n with P[delay <= n] >= `level`."""
         tables: dict[int, Estimate] = {}
 
@@ -104,19 +125,34 @@ class DelayLaw:
                 if far := self._far([n], aim, True):
                     return far
                 # One inversion gives every term up to n, and the bisection asks for nothing else.
-                tables[aim] = self._direct(range(n + 1), aim, True)
+                tables[aim] = self._direct(range(min(n, MAX_INDEX + 1) + 1), aim, True)
             return replace(tables[aim], value=[tables[aim].value[n]])
 
-        return solve_lattice_quantile(tail, level, mean, digits)
+        return solve_lattice_quantile(tail, level, _FIRST_GUESS, digits)
 
-    def _pgf(self) -> _Pgf:
-        digits = 16 * math.ceil(flint.ctx.prec / BITS_PER_DIGIT / 16)
-        if digits not in self._pgfs:
-            self._pgfs[digits] = _Pgf(Balls(digits), self._solve(digits))
-        return self._pgfs[digits]
+    def _evaluate(self, function: Callable[[_Pgf], tuple[Any, ...]]) -> tuple[Any, ...]:
+        """Values that hold the current precision. What cancels at one point is kept spare for the next."""
+        wanted, spare = flint.ctx.prec / BITS_PER_DIGIT, self._spare
+        for _ in range(_RETRIES):
+            digits = 8 * math.ceil((wanted + spare) / 8)
+            with Balls(digits).active():
+                if digits not in self._pgfs:
+                    self._pgfs[digits] = _Pgf(Balls(digits), self._solve(32 * math.ceil(digits / 32)))
+                try:
+                    values = function(self._pgfs[digits])
+                except ZeroDivisionError:
+                    values = (acb("nan"),) * 2
+            held = min(max(value.rel_accuracy_bits(), 0) for value in values) / BITS_PER_DIGIT
+            if held >= wanted - 3:
+                self._spare = spare
+                break
+            spare += math.ceil(wanted - held) if held else max(spare, 32)
+        return values
 
     def _direct(self, indices: Sequence[int], digits: int, tail: bool) -> Estimate:
-        pgf = OnBalls(lambda z: self._pgf().value_and_system(z, tail)[0])
+        if indices[-1] > MAX_INDEX:
+            raise LimitError(f"this link's delay law is inverted only up to {MAX_INDEX} slots")
+        pgf = OnBalls(lambda z: self._evaluate(lambda pgf: pgf.value_and_system(z, tail)[:1])[0])
         return pgf_estimate(pgf, list(indices), digits, radius=to_fraction(self._pole))
 
     def _far(self, indices: Sequence[int], digits: int, tail: bool) -> Estimate | None:
@@ -143,8 +179,11 @@ class DelayLaw:
     def _quotient(self, tail: bool, digits: int, most_nodes: int) -> Quotient:
         quotient, tried = self._quotients.get((tail, digits), (None, 0))
         if quotient is None and most_nodes > tried:
-            pgf, pole = self._pgf(), self._pole
-            quotient = fit_quotient(lambda z: pgf.cleared(z * pole, tail), arb(10) ** -digits, most_nodes)
+            quotient = fit_quotient(
+                lambda z: self._evaluate(lambda pgf: pgf.cleared((z * self._pole).mid(), tail)),
+                arb(10) ** -digits,
+                most_nodes,
+            )
             self._quotients[tail, digits] = quotient, most_nodes
         if quotient is None:
             raise ConvergenceError("the series are no shorter than the direct route")
@@ -153,7 +192,7 @@ class DelayLaw:
     @cached_property
     def _pole(self) -> Any:
         """The dominant pole, from just below."""
-        balls = Balls(64)
+        balls = Balls(_ROUGH)
         with balls.active():
             return _dominant_pole(balls, self._solve(balls.digits).sender)
 
@@ -174,8 +213,8 @@ def _dominant_pole(balls: Balls, sender: Sender) -> Any:
         return z.lower() if is_inside else None
 
     low, high, pole = -100.0, 1000.0, arb(1)
-    for _ in range(56):
-        middle = (low + high) / 2 if high < 64 else max(low, 0) + (high - max(low, 0)) / 16
+    for _ in range(58):
+        middle = (low + high) / 2
         if (z := inside(middle)) is None:
             high = middle
         else:

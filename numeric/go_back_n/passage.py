@@ -11,6 +11,7 @@ step is solved in doubles through a Schur form, and at the working precision onl
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -38,18 +39,26 @@ def packet_passage(arithmetic: Arithmetic, sender: Sender) -> Array:
         return arithmetic.ones(1, 1)
     succeeds, fails = arithmetic.nonzero(sender.success), arithmetic.nonzero(sender.failure)
     possible = reachability(succeeds | fails).astype(float) @ succeeds > 0
-    rough = replace(sender, success=sender.success.astype(float), failure=sender.failure.astype(float))
-    series = _series(rough)
-    start = np.zeros(possible.shape) if series is None else _approach(rough, series)
     if isinstance(arithmetic, Doubles):
         # The disturbed arithmetic has shaken the inputs; the iteration itself has to settle.
         arithmetic = _DOUBLES
-    passage = _refine(arithmetic, sender, series, arithmetic.array(start))
-    # Of all solutions, only the least is a stochastic matrix.
-    slack = arithmetic.eps**0.5
-    if not arithmetic.norm(passage.sum(axis=1) - 1) <= slack or (passage < -slack).any():
-        raise ConvergenceError("Newton's method did not reach a stochastic first-passage matrix")
+    rough = replace(sender, success=sender.success.astype(float), failure=sender.failure.astype(float))
+    passage = None
+    with np.errstate(all="ignore"), contextlib.suppress(ConvergenceError, ZeroDivisionError):
+        if (series := _series(rough)) is not None:
+            passage = _refine(arithmetic, sender, series, arithmetic.array(_approach(rough, series)))
+    if passage is None:
+        if not _can_be_dense(arithmetic, sender):
+            raise ConvergenceError(
+                "the channel is too slow, or the batches too long, for the first-passage matrix "
+                f"to be found on more than {_DENSE_STATES} states"
+            )
+        passage = _refine(arithmetic, sender, None, arithmetic.zeros(*possible.shape))
     return np.where(possible, passage, arithmetic.number(0))
+
+
+def _can_be_dense(arithmetic: Arithmetic, sender: Sender) -> bool:
+    return arithmetic is not _DOUBLES and sender.size <= _DENSE_STATES
 
 
 def _residual(arithmetic: Arithmetic, sender: Sender, passage: Array) -> Array:
@@ -69,29 +78,28 @@ def _approach(sender: Sender, series: Array) -> Array:
 
 
 def _refine(arithmetic: Arithmetic, sender: Sender, series: Array | None, passage: Array) -> Array:
-    can_be_dense = arithmetic is not _DOUBLES and sender.size <= _DENSE_STATES
-    if series is None and not can_be_dense:
-        raise ConvergenceError("the batches are too long for Newton's method on this many states")
-    noise = arithmetic.eps * 16 * (sender.size + sender.delay)
+    """Newton's steps from `passage`: in doubles while there is a `series`, and by the full Jacobian without."""
+    noise, slack = arithmetic.eps * 16 * (sender.size + sender.delay), arithmetic.eps**0.5
     correct: Correction | None = None
     previous: Any = 1
     for _ in range(60 + 2 * arithmetic.digits):
         residual = _residual(arithmetic, sender, passage)
-        scale = arithmetic.norm(residual)
-        if scale == 0:
-            return passage
-        if not scale < 2:
+        if not (scale := arithmetic.norm(residual)) < 2:
             break
-        if correct is None and series is None:
-            correct = _by_jacobian(arithmetic, sender, passage, residual)
-        elif correct is None and series is not None:
-            correct = _in_arithmetic(arithmetic, _by_schur(series, passage.astype(float)))
-        assert correct is not None
-        step = correct(residual)
-        passage, size = arithmetic.settle(passage + step), arithmetic.norm(step)
+        if scale != 0:
+            correct = correct or (
+                _by_jacobian(arithmetic, sender, passage, residual)
+                if series is None
+                else _in_arithmetic(arithmetic, _by_schur(series, passage.astype(float)))
+            )
+            step = correct(residual)
+            passage, size = arithmetic.settle(passage + step), arithmetic.norm(step)
         if scale <= noise:
-            return passage
-        if can_be_dense and size < _STIFF and size * 10 > previous:
+            # Of all solutions, only the least is a stochastic matrix.
+            if arithmetic.norm(passage.sum(axis=1) - 1) <= slack and not (passage < -slack).any():
+                return passage
+            break
+        if size < _STIFF and size * 10 > previous and _can_be_dense(arithmetic, sender):
             series = None
         # A derivative is kept for as long as it gains many digits in a step.
         correct, previous = correct if size * 10**8 < previous else None, size

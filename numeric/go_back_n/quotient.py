@@ -54,7 +54,7 @@ class Quotient:
         return arb_poly(terms)
 
 
-def fit_quotient(pair: Callable[[Any], tuple[Any, Any]], tolerance: Any, most_nodes: int) -> Quotient | None:
+def fit_quotient(pair: Callable[[Any], tuple[Any, ...]], tolerance: Any, most_nodes: int) -> Quotient | None:
     """The series of the real functions (N, Q) = `pair(z)`, or None if they do not end soon enough."""
     # Half a step keeps the nodes off the real axis, where N and Q may be 0/0 as they are written.
     nodes = 64

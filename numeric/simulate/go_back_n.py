@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from bisect import bisect
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -22,18 +22,18 @@ class Delivery(NamedTuple):
     errors: int  # among the transmissions that the receiver was waiting for
 
 
-def deliveries(
-    transition: np.ndarray,
-    errors: np.ndarray,
-    delay: int,
-    batches: Sampler | None,
-    random: np.random.Generator,
-    slots: int,
-) -> Iterator[list[Delivery]]:
-    """The packets acknowledged in each successive run of `slots`. With no `batches`, packets never run out."""
-    moves, chances = np.cumsum(transition, axis=1)[:, :-1].tolist(), errors.tolist()
-    uniform = stream(lambda generator, count: generator.random(count), random)
-    sizes = stream(batches, random) if batches else None
+class Protocol(NamedTuple):
+    transition: np.ndarray
+    errors: np.ndarray
+    delay: int
+    batches: Sampler | None  # None if packets never run out
+
+
+def deliveries(protocol: Protocol, random: np.random.Generator, slots: int) -> Iterator[list[Delivery]]:
+    """The packets that are acknowledged in each run of `slots`."""
+    moves, chances = np.cumsum(protocol.transition, axis=1)[:, :-1].tolist(), protocol.errors.tolist()
+    uniform, delay = stream(lambda generator, count: generator.random(count), random), protocol.delay
+    sizes = stream(protocol.batches, random) if protocol.batches else None
     buffer: deque[int] = deque()  # the arrival slots of the packets not yet acknowledged
     # The slot in which feedback is due, and the packet that it acknowledges; None is a negative one.
     feedback: deque[tuple[int, Delivery | None]] = deque()
@@ -70,18 +70,11 @@ def deliveries(
 
 
 def simulate_go_back_n(
-    transition: np.ndarray,
-    errors: np.ndarray,
-    delay: int,
-    batches: Sampler,
-    length: int,
-    seed: int,
-    progress: Progress | None = None,
-    thresholds: Sequence[int] = (),
+    protocol: Protocol, length: int, seed: int, progress: Progress | None = None
 ) -> dict[str, Observation]:
     """Observations over `length` slots. The throughput comes from a second sender that is never idle."""
-    random, slots = np.random.default_rng(seed), max(1, length // BATCHES)
-    queued, saturated = (deliveries(transition, errors, delay, law, random, slots) for law in (batches, None))
+    random, slots, least = np.random.default_rng(seed), max(1, length // BATCHES), protocol.delay + 1
+    queued, saturated = (deliveries(x, random, slots) for x in (protocol, protocol._replace(batches=None)))
 
     def observe() -> Iterator[Batch]:
         last = Delivery(-1, -1, -1, -1, 0)
@@ -98,8 +91,8 @@ def simulate_go_back_n(
                 "work_mean": ((busy * (work - (busy - 1) / 2)).sum(), gaps.sum()),
                 "delay_mean": (delays.sum(), count),
                 "delay_moment(2)": ((delays**2).sum(), count),
-                f"delay_pmf({delay + 1})": ((delays == delay + 1).sum(), count),
-                **{f"delay_ccdf({n})": ((delays > n).sum(), count) for n in thresholds},
+                f"delay_pmf({least})": ((delays == least).sum(), count),
+                **{f"delay_ccdf({n})": ((delays > n).sum(), count) for n in (2 * least, 5 * least)},
             }
 
     return batch_means(observe(), progress)

@@ -90,7 +90,7 @@ class Algorithms:
                 visited, roots.idle_direction(arithmetic, transition, found), arithmetic.number(0)
             )
 
-        return Computed(run, self._channel.q, boundary, shape=(1, len(visited)), latex=r"\boldsymbol{\kappa}")
+        return Computed(run, self._channel.q, boundary, shape=(1, len(visited)))
 
     def delay_law(self, idle: Term, G: Term) -> DelayLaw:
         states = self._channel.recurrent

@@ -24,10 +24,10 @@ from derivations.core.terms import Blocks, Given, Named, Term, total
 from derivations.models.go_back_n.service import choose
 from derivations.models.go_back_n.work import Work, raw_moment
 from numeric.arithmetic import Arithmetic
-from numeric.estimate import Estimate
 from numeric.go_back_n.delay import DelayLaw
 
 SLOTS = replace(INDEX, meaning="a count of slots", maximum=10**15)
+_SPARE = 6  # working digits that an inversion need not reach
 
 
 class Delay(Work):
@@ -103,7 +103,7 @@ class Delay(Work):
         def build(order: int) -> Term:
             sending = [Given(1), *(self._sending_term(k) for k in range(1, order + 1))]
             return raw_moment(
-                order, lambda k: total(choose(self.s, k - j) * sending[j] for j in range(k + 1))
+                order, lambda k: total(choose(self.s, 0, k - j) * sending[j] for j in range(k + 1))
             )
 
         return indexed(build, n, latex="E[D^{#}]")
@@ -127,22 +127,18 @@ class Delay(Work):
     def _tail_pgf(self, z: Term) -> Term:
         return (1 - self._pgf(z)) / (1 - z)
 
-    def _coefficients(self, digits: int, points: Sequence[sympy.Expr], tail: bool) -> list[Any]:
-        """Exact values up to the least delay, s + 1, and the inversion beyond."""
-        indices = [int(point - self._delay) for point in points]
-        if self._never_waits:
-            return [int(n < 1 if tail else n == 1) for n in indices]
-        if not (wanted := [n for n in indices if n > 0]):
-            return [int(tail)] * len(indices)
-        found = self._law.coefficients(wanted, digits, tail)
-        values = dict(zip(wanted, found.value, strict=True))
-        return [replace(found, value=values[n]) if n > 0 else int(tail) for n in indices]
-
     def _on_points(self, arithmetic: Arithmetic, points: Sequence[sympy.Expr], tail: bool) -> list[Any]:
+        """Exact values where structure gives them, and the inversion elsewhere."""
         for point in points:
             SLOTS.require("n", point)
-        results = self._coefficients(arithmetic.digits - 6, points, tail)
-        return [x if isinstance(x, Estimate) else arithmetic.number(x) for x in results]
+        indices = [int(point - self._delay) for point in points]
+        if self._never_waits:
+            return [arithmetic.number(int(n < 1 if tail else n == 1)) for n in indices]
+        results: dict[int, Any] = dict.fromkeys(indices, arithmetic.number(int(tail)))
+        if wanted := sorted(n for n in results if n > 0 and (tail or self._law.is_possible(n))):
+            found = self._law.coefficients(wanted, arithmetic.digits - _SPARE, tail)
+            results |= {n: replace(found, value=x) for n, x in zip(wanted, found.value, strict=True)}
+        return [results[n] for n in indices]
 
     def _masses(self, arithmetic: Arithmetic, points: Sequence[sympy.Expr]) -> list[Any]:
         return self._on_points(arithmetic, points, False)
@@ -164,8 +160,7 @@ class Delay(Work):
         delay = int(self._delay)
         if self._never_waits:
             return [arithmetic.number(delay + 1)] * len(levels)
-        mean = float(self.delay_mean().estimate(3)) - delay
-        found = [self._law.quantile(level, mean, arithmetic.digits - 6) for level in levels]
+        found = [self._law.quantile(level, arithmetic.digits - _SPARE) for level in levels]
         return [replace(estimate, value=estimate.value + delay) for estimate in found]
 
     @quantity(
@@ -173,7 +168,6 @@ class Delay(Work):
     )
     def delay_quantile(self, level: Term) -> Term:
         """The least n with P[D <= n] >= level."""
-        latex = r"\min \{n : \bar{D}(n) \le 1 - #\}"
-        curve = Curve(self._quantiles, level, latex=latex, method="bisection", rigorous=True, doubles=False)
+        curve = Curve(self._quantiles, level, latex="D_{#}", rigorous=True, doubles=False)
         curve.symbols |= self.symbols
         return curve

@@ -7,7 +7,6 @@ from collections.abc import Iterator, Mapping
 from random import Random
 from typing import Any, ClassVar, Self
 
-import numpy as np
 import sympy
 
 from derivations.core.accuracy import estimate_terms
@@ -26,7 +25,7 @@ from derivations.models.markov_chains import random_transition
 from derivations.models.retransmission import require_service, splits
 from derivations.notation.vocabulary import Name
 from numeric.estimate import decimal_text
-from numeric.simulate.go_back_n import simulate_go_back_n
+from numeric.simulate.go_back_n import Protocol, simulate_go_back_n
 from numeric.simulate.statistics import Observation, Progress
 
 MAX_STATES = 200
@@ -65,7 +64,7 @@ class GoBackN(Delay):
                 load, most = (decimal_text(x().estimate(6).value, 6) for x in (self.load, self.throughput))
                 raise UnstableError(
                     "load",
-                    f"{load} is not below 1, so the queue is unstable: the link carries {most} packets a slot",
+                    f"{load} is not below 1, so the queue is unstable: the throughput is {most}",
                 )
 
     @classmethod
@@ -92,17 +91,13 @@ class GoBackN(Delay):
         self, length: int = 200_000, seed: int = 0, progress: Progress | None = None
     ) -> dict[str, Observation]:
         """The protocol itself for `length` slots."""
+        return simulate_go_back_n(self._protocol(), length, seed, progress)
+
+    def _protocol(self) -> Protocol:
         if self.symbols:
             raise ModelError("model", "a model with symbols cannot be simulated")
-        transition, errors, delay = (
-            self._channel.entries.astype(float),
-            self._errors.astype(float),
-            int(self._delay),
-        )
-        thresholds = [2 * (delay + 1), 5 * (delay + 1)]
-        return simulate_go_back_n(
-            transition, errors, delay, self._arrivals.sampler(), length, seed, progress, thresholds
-        )
+        transition, errors = self._channel.entries.astype(float), self._errors.astype(float)
+        return Protocol(transition, errors, int(self._delay), self._arrivals.sampler())
 
     # The names in formulas.
 

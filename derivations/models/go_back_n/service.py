@@ -10,8 +10,11 @@ import math
 from functools import cached_property
 from typing import Any
 
+import sympy
+
 from derivations.core import chains
 from derivations.core.domains import PGF
+from derivations.core.evaluation import exact_value
 from derivations.core.laws.reading import read_batch_law
 from derivations.core.model import Model
 from derivations.core.quantity import quantity
@@ -19,15 +22,17 @@ from derivations.core.terms import Given, Named, Term, total
 from derivations.models.channels import Channel
 from derivations.models.retransmission import Attempt, back_to_back_law, read_delay, read_errors
 
-ONES = r"\boldsymbol{1}"
+Z = Given(sympy.Symbol("z"))
+_ONES = r"\boldsymbol{1}"
+_FIRST_STEP = "An attempt succeeds in one slot, or fails and the service starts afresh s + 1 slots later"
 
 
-def choose(top: Term, count: int) -> Term:
-    """A binomial coefficient, as a polynomial in `top`."""
-    if top.number is not None:
-        return Given(math.comb(int(top.number), count))
-    product = math.prod((top - k for k in range(1, count)), start=top) if count else Given(1)
-    return product / math.factorial(count) if count > 1 else product
+def choose(delay: Term, shift: int, count: int) -> Term:
+    """The binomial coefficient of `delay` + `shift` over `count`, as a polynomial in the delay."""
+    if delay.number is not None:
+        return Given(math.comb(int(delay.number) + shift, count))
+    top = exact_value(delay)[0, 0] + shift
+    return Given(sympy.prod([top - k for k in range(count)], sympy.S.One) / math.factorial(count))
 
 
 class Service(Model):
@@ -61,24 +66,23 @@ class Service(Model):
     def channel_law(self) -> Term:
         """Law of the channel's state in an arbitrary slot."""
         why = "In an arbitrary slot, the law of the channel solves the balance equations"
-        return chains.stationary(r"\boldsymbol{\sigma}", self.q, why, discrete=True, ones_name=ONES)
+        return chains.stationary(r"\boldsymbol{\sigma}", self.q, why, discrete=True, ones_name=_ONES)
+
+    def _first_step(self, z: Term) -> list[tuple[Term, Term]]:
+        service = self.service_pgm(z).term
+        return [(service, self._attempt.succeeds(z) + self._attempt.fails(z) * service)]
 
     @quantity(r"\boldsymbol{S}(#)", layout="matrix", z=PGF)
     def service_pgm(self, z: Term) -> Term:
         """Pgf of the service time, by the channel's states at its start and just after its end."""
-        succeeds, fails = self._attempt.succeeds(z), self._attempt.fails(z)
-        return Named(
-            r"\boldsymbol{S}(#)",
-            (self.I - fails) ** -1 * succeeds,
-            "The first attempt succeeds in one slot, or fails and the service starts afresh s + 1 slots later",
-            z,
-            satisfies=lambda service: [(service, succeeds + fails * service)],
-        )
+        value = (self.I - self._attempt.fails(z)) ** -1 * self._attempt.succeeds(z)
+        return Named(r"\boldsymbol{S}(#)", value, _FIRST_STEP, z, satisfies=lambda _: self._first_step(z))
 
     @cached_property
     def _retries(self) -> Term:
-        why = "At z = 1 the first-step equation is solved by the mean count of attempts in each state"
-        return Named(r"\boldsymbol{N}", (self.I - self._attempt.failure) ** -1, why)
+        why = f"{_FIRST_STEP}. Each order in z - 1 is solved with N"
+        value = (self.I - self._attempt.failure) ** -1
+        return Named(r"\boldsymbol{N}", value, why, satisfies=lambda _: self._first_step(Z))
 
     def _service_term(self, order: int) -> Term:
         """The coefficient of (z - 1)^order in S(z), from the first-step equation."""
@@ -87,7 +91,7 @@ class Service(Model):
             parts = [attempt.success] * (k < 2)
             if k:
                 parts.append(
-                    attempt.failure * total(choose(self.s + 1, j) * known[k - j] for j in range(1, k + 1))
+                    attempt.failure * total(choose(self.s, 1, j) * known[k - j] for j in range(1, k + 1))
                 )
             why = f"Order {k} of the first-step equation, in powers of z - 1"
             known.append(Named(rf"\boldsymbol{{S}}_{{{k}}}", self._retries * total(parts), why))
@@ -118,7 +122,7 @@ class Service(Model):
         attempt = self._attempt
         why = "From one attempt to the next, the channel is a Markov chain with the law"
         law = chains.stationary(
-            r"\boldsymbol{v}", attempt.success + attempt.failure, why, discrete=True, ones_name=ONES
+            r"\boldsymbol{v}", attempt.success + attempt.failure, why, discrete=True, ones_name=_ONES
         )
         return law * attempt.e_bar * self.ones / (1 + self.s * law * attempt.e * self.ones)
 

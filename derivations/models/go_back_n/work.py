@@ -20,7 +20,7 @@ from typing import Any
 import sympy
 
 from derivations.core import chains
-from derivations.core.algorithms import Unknown, indexed
+from derivations.core.algorithms import Computed, Unknown, indexed
 from derivations.core.calculus import removable
 from derivations.core.domains import ORDER, PGF
 from derivations.core.operations import submatrix, taylor_coefficients, zeros
@@ -28,7 +28,10 @@ from derivations.core.quantity import quantity
 from derivations.core.series import SingularSeries
 from derivations.core.terms import Blocks, Given, Named, Term, total
 from derivations.models.go_back_n.algorithms import Algorithms
-from derivations.models.go_back_n.service import ONES, Service
+from derivations.models.go_back_n.service import Service, Z
+
+_NEXT_SLOT = "After an idle slot, work could start in the next"
+_BALANCE = "Work arrives and a slot passes, in which the work falls by one or else the channel moves alone"
 
 
 def raw_moment(order: int, coefficient: Callable[[int], Term]) -> Term:
@@ -80,7 +83,7 @@ class Work(Service):
         return self._batch_terms[order]
 
     def _as_coefficient(self, value: Term, letter: str, after: str, order: int) -> Term:
-        """The value, printed as the coefficient that it is. The orders of S(z) come first in the steps."""
+        """The value, printed as the coefficient that it is."""
         bracket = rf"[(z - 1)^{{{order}}}] \, " if order else ""
         return Named(rf"{bracket}{letter}(\boldsymbol{{S}}({'z' if order else 1})){after}", value)
 
@@ -123,23 +126,26 @@ class Work(Service):
         inverse = chains.group_inverse(self.I - self._batch_term(0)[0], self.pi, self.ones)
         return Named(r"(\boldsymbol{I} - \boldsymbol{A}_{0})^{\#}", inverse)
 
-    def _scaled(self, direction: Term) -> Term:
-        return (1 - self.rho) * direction / self._normalisation(direction)
+    def _idle_row(self, direction: Term, why: str, equation: Callable[[Term], tuple[Term, Any]]) -> Term:
+        """u as an unknown. `equation` fixes its `direction`, and the total probability its scale."""
+        value = (1 - self.rho) * direction / self._normalisation(direction)
+        return Unknown(
+            r"\boldsymbol{u}",
+            Computed(lambda _, row: row, value, shape=value.shape),
+            f"{why}, and the total probability is 1",
+            letter="u",
+            satisfies=lambda u: [equation(u), (self._normalisation(u), 1 - self.rho)],
+        )
 
     @cached_property
     def u(self) -> Term:
         if self.states == 1:
             return Named(r"\boldsymbol{u}", 1 - self.rho, "With one state, a slot is idle with probability")
         cycle = self.q * self.G().term
-        return Unknown(
-            r"\boldsymbol{u}",
-            Named("", self._scaled(chains.stationary("", cycle, "", discrete=True, ones_name=ONES))),
-            "From one idle slot to the next the channel moves by qG, and the total probability is 1",
-            letter="u",
-            satisfies=lambda u: [(u * cycle, u), (self._normalisation(u), 1 - self.rho)],
-        )
+        why = "From one idle slot to the next the channel moves by qG"
+        return self._idle_row(chains.stationary("", cycle, "", discrete=True), why, lambda u: (u * cycle, u))
 
-    @quantity(r"\boldsymbol{W}(0)", "After an idle slot, work could start in the next", layout="vector")
+    @quantity(r"\boldsymbol{W}(0)", _NEXT_SLOT, layout="vector")
     def idle_vector(self) -> Term:
         """Probability of no work at the start of a slot, by the channel's state in the next slot."""
         return self.u * self.q
@@ -148,14 +154,17 @@ class Work(Service):
     def _roots(self) -> Term:
         return self._algorithms.boundary_roots(self._packet_passage)
 
-    @quantity(
-        r"\boldsymbol{W}_{\mathrm{roots}}",
-        "Y(z) is finite at every root in the unit disc, so u (z q - I) is orthogonal to its null vector",
-        layout="vector",
-    )
+    @quantity(r"\boldsymbol{W}_{\mathrm{roots}}", _NEXT_SLOT, layout="vector")
     def idle_vector_by_roots(self) -> Term:
         """The idle vector by a second route: from the roots of det(zI - A(S(z))) in the unit disc."""
-        return self._scaled(self._algorithms.idle_direction(self._roots)) * self.q
+        if self.states == 1:
+            return self.idle_vector().term
+        root, vector = Named("z_{i}", 1), Named(r"\boldsymbol{R}_{i}", self.ones)  # printed only
+        why = (
+            "The work's pgf is finite at each root of det(zI - A(S(z))) in the unit disc, with null vector R"
+        )
+        direction = self._algorithms.idle_direction(self._roots)
+        return self._idle_row(direction, why, lambda u: (u * (root * self.q - self.I) * vector, 0)) * self.q
 
     @quantity("p_{0}", "Sum over the states")
     def idle_probability(self) -> Term:
@@ -164,16 +173,14 @@ class Work(Service):
 
     # The transform.
 
+    def _balance(self, z: Term) -> list[tuple[Term, Term]]:
+        Y = self._left_over(z)
+        return [(Y, (Y * self._batch(self.service_pgm(z).term) - self.u) / z + self.u * self.q)]
+
     def _left_over(self, z: Term) -> Term:
         """Y(z). It is 0/0 at the roots in the unit disc, so callers take limits."""
-        arriving, boundary = self.batch_work_pgm(z).term, z * self.q - self.I
-        return Named(
-            r"\boldsymbol{Y}(#)",
-            self.u * boundary * (z * self.I - arriving) ** -1,
-            "Work arrives and a slot passes, in which the work falls by one or else the channel moves alone",
-            z,
-            satisfies=lambda Y: [(Y, (Y * arriving - self.u) / z + self.u * self.q)],
-        )
+        value = self.u * (z * self.q - self.I) * (z * self.I - self.batch_work_pgm(z).term) ** -1
+        return Named(r"\boldsymbol{Y}(#)", value, _BALANCE, z, satisfies=lambda _: self._balance(z))
 
     @quantity(
         r"\boldsymbol{W}(#)", "A slot starts with one more unit, unless it is idle", layout="vector", z=PGF
@@ -199,7 +206,11 @@ class Work(Service):
     @cached_property
     def _left_over_series(self) -> SingularSeries:
         """Y(z) (zI - A(S(z))) = u (zq - I), in powers of z - 1."""
-        return self._series({0: self.u * (self.q - self.I), 1: self.u * self.q}, "Y")
+        why = f"{_BALANCE}. In powers of z - 1, the known side starts with b"
+        start = Named(
+            r"\boldsymbol{b}", self.u * (self.q - self.I), why, satisfies=lambda _: self._balance(Z)
+        )
+        return self._series({0: start, 1: self.u * self.q}, "Y")
 
     def _work_term(self, order: int) -> Term:
         """The coefficient of (z - 1)^order in W(z) 1, for an order from 1."""
