@@ -9,7 +9,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
-from functools import cached_property
+from functools import cached_property, reduce
+from operator import mul
 from random import Random
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
@@ -17,8 +18,8 @@ import numpy as np
 import sympy
 
 from derivations.core import parameters
-from derivations.core.algorithms import Either, indexed
-from derivations.core.calculus import Derivative, Summation
+from derivations.core.algorithms import Computed, Either, indexed
+from derivations.core.calculus import Derivative
 from derivations.core.domains import INDEX, PGF, generic
 from derivations.core.errors import ModelError, NoClosedFormError
 from derivations.core.evaluation import Evaluation
@@ -30,7 +31,7 @@ from derivations.core.terms import Given, Named, Term, total
 from derivations.models import channels, retransmission
 from derivations.models.markov_chains import random_transition
 from derivations.notation.vocabulary import Name
-from numeric.arithmetic import Array
+from numeric.arithmetic import Arithmetic, Array
 from numeric.balls import Balls
 from numeric.simulate.statistics import Observation, Progress
 
@@ -84,6 +85,11 @@ class HARQ(Model):
     @property
     def states(self) -> int:
         return self.channel.size
+
+    @property
+    def delivers(self) -> bool:
+        """Whether some attempt can succeed in a state that the channel keeps returning to."""
+        return any(row[state] != 1 for row in self.errors for state in self.channel.recurrent)
 
     @classmethod
     def examples(cls, random: Random) -> Iterator[Self]:
@@ -146,8 +152,7 @@ class HARQ(Model):
             return (identity(exhausts.shape[0]) - exhausts) ** -1 * delivers, None
         if self.rounds == 1:
             return delivers, exhausts
-        r = sympy.Dummy("r")
-        return Summation(exhausts ** Given(r), r, 0, self.rounds - 1) * delivers, exhausts**self.rounds
+        return _geometric_sum(exhausts, self.rounds) * delivers, exhausts**self.rounds
 
     def _named_round(self, z: Term) -> tuple[Term, Term]:
         def part(pick: Callable[[retransmission.Attempt], Term], whole: str) -> list[Term]:
@@ -248,12 +253,17 @@ class HARQ(Model):
         term.symbols |= self.symbols
         return term
 
+    @cached_property
+    def deliveries(self) -> list[Term]:
+        """For each attempt, the column of the chances that it is the one that ends a round in success."""
+        ways = (
+            [*(a.failure for a in self.attempts[:k]), last.success] for k, last in enumerate(self.attempts)
+        )
+        return [reduce(mul, way) * self.channel.ones for way in ways]
+
     def _delivered_after(self, failures: int) -> Term:
         rounds, attempts = divmod(failures, len(self.attempts))
-        row = self.pi * self._round_at_one[1] ** rounds if rounds else self.pi
-        for attempt in self.attempts[:attempts]:
-            row = row * attempt.failure
-        return row * self.attempts[attempts].success * self.channel.ones
+        return (self.pi * self._round_at_one[1] ** rounds if rounds else self.pi) * self.deliveries[attempts]
 
     @quantity(r"\epsilon", "A packet is lost if every round fails")
     def residual_loss(self) -> Term:
@@ -266,6 +276,19 @@ class HARQ(Model):
         """Packets delivered in a slot, when they never run out."""
         delivered, lost = self._packet(*self._round_at_one)
         return (1 if lost is None else self.pi * delivered * self.channel.ones) / self.service_mean().term
+
+
+def _geometric_sum(matrix: Term, count: int) -> Term:
+    """I + F + ... + F^(count - 1), which is a corner of one power of a block matrix."""
+    size = matrix.shape[0]
+
+    def by_squaring(arithmetic: Arithmetic, values: Array) -> Array:
+        blocks = arithmetic.eye(2 * size).astype(values.dtype)
+        blocks[:size, :size], blocks[:size, size:] = values, arithmetic.eye(size)
+        return arithmetic.whole_power(blocks, count)[:size, size:]
+
+    latex = rf"[\sum_{{r=0}}^{{{count - 1}}} (#)^{{r}}]"
+    return Computed(by_squaring, matrix, shape=matrix.shape, latex=latex, exact=True, rigorous=True)
 
 
 def _read_rows(errors: Any, channel: channels.Channel) -> list[Array]:

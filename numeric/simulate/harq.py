@@ -33,11 +33,7 @@ class Transmitter:
         self._errors, self.delay = errors.tolist(), delay
         self._limit = len(errors) * rounds if rounds else None
         self._uniform = stream(np.random.Generator.random, random)
-        self.restart(0)
-
-    def restart(self, slot: int) -> None:
-        """Forget the past: draw the channel's state in this slot from `starts`."""
-        self._enter(self._draw(self._starts), slot)
+        self._enter(self._draw(self._starts), 0)
 
     def _draw(self, cumulative: list[float]) -> int:
         return bisect(cumulative, next(self._uniform) * cumulative[-1])
@@ -48,8 +44,13 @@ class Transmitter:
             stay = 1 if leaving >= 1 else 1 + math.log1p(-next(self._uniform)) // math.log1p(-leaving)
         self._state, self._until = state, slot + stay
 
-    def send(self, start: int) -> tuple[int, bool]:
-        """The slots that a packet takes from slot `start` on, and whether it is lost."""
+    def send(self, start: int, afresh: bool = False) -> tuple[int, bool]:
+        """The slots that a packet takes from slot `start` on, and whether it is lost.
+
+        With `afresh`, the channel forgets its past and is drawn from `starts`.
+        """
+        if afresh:
+            self._enter(self._draw(self._starts), start)
         slot = start
         for errors in islice(cycle(self._errors), self._limit or _MAX_ATTEMPTS):
             while self._until <= slot:

@@ -1,0 +1,72 @@
+"""The wait of an admitted customer: the rest of the service in progress, and a whole one for each waiting.
+
+Let v_n(s) be the transform of that rest while n customers are present, by phase, for each departure.
+With x_n the law at departures and s_n the starts of services, the flows at level n balance as
+
+    v_n(s) (sI + D0) = x_(n-1) - v_(n-1)(s) D1 - H(s) s_n.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+import sympy
+
+from derivations.core.laws.discrete import Deterministic
+from derivations.models.map_g1.service import numeric_service
+from numeric.arithmetic import Arithmetic, Array
+from numeric.balls import Balls
+from numeric.finite_buffer import service_starts
+from numeric.mg1.counts import during_service
+from numeric.precision import widen
+
+_DOUBT = 1000  # roundings by which a probability at departures may be off
+
+
+def wait_series(
+    arithmetic: Arithmetic, s: Array, H: Array, departures: Array, U: Array, D0: Array, D1: Array
+) -> Array:
+    """The first Taylor coefficients of the wait's LST at s, from the row `H` of those of the service's."""
+    if isinstance(arithmetic, Balls):
+        # The recursion magnifies errors near the eigenvalues of -D0, and the radii have to show it.
+        departures = np.frompyfunc(lambda x: widen(x, x * arithmetic.eps * _DOUBT), 1, 1)(departures)
+    H, starts, size = H.ravel(), service_starts(arithmetic, departures, U), len(D0)
+    inverse, arriving = arithmetic.inverse(arithmetic.eye(size) * s.item() + D0), D1.sum(axis=1)
+    rest, found = arithmetic.zeros(len(H), size), []
+    for level in range(1, len(departures)):
+        side = -(rest @ D1) - H[:, None] * starts[level - 1]
+        side[0] = side[0] + departures[level - 1]
+        rows = [side[0] @ inverse]
+        for order in range(1, len(H)):
+            rows.append((side[order] - rows[-1]) @ inverse)
+        rest = np.array(rows)
+        found.append(rest @ arriving)
+    series = arithmetic.zeros(len(H))
+    for transform in reversed(found):
+        series = transform + np.convolve(series, H)[: len(H)]
+    series[0] = series[0] + departures[0].sum()
+    return series
+
+
+def constant_service_tail(
+    arithmetic: Arithmetic,
+    times: Sequence[sympy.Expr],
+    length: sympy.Expr,
+    departures: Array,
+    U: Array,
+    D0: Array,
+    D1: Array,
+) -> list[Array]:
+    """P[W > t] for a constant service time, as a sum of probabilities, since inversion fails at its kinks."""
+    starts, tails = service_starts(arithmetic, departures, U), []
+    for t in times:
+        # Whoever finds more than `level` waits longer. At `level`, the service has to be young enough.
+        level = int(sympy.floor(t / length)) + 1
+        tail = arithmetic.number(0) + departures[level + 1 :].sum()
+        if level < len(departures):
+            young = numeric_service(Deterministic(level * length - t))
+            dwell = during_service(arithmetic, young, D0, D1, level - 1, beyond=D0).times
+            tail = tail + sum(starts[j] @ dwell[level - 1 - j] for j in range(level)) @ D1.sum(axis=1)
+        tails.append(tail)
+    return tails
