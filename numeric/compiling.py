@@ -31,6 +31,19 @@ def exact_decimals(expression: Any) -> Any:
     return expression.xreplace({number: fraction(number) for number in expression.atoms(sympy.Float)})
 
 
+def fold_constants(expression: sympy.Expr) -> sympy.Expr:
+    """Irrational and huge constants as floats: NumPy takes no root of an integer past 64 bits."""
+    if expression.is_number:
+        is_short = expression.is_Rational and max(abs(expression.p), expression.q) < 2**53
+        return expression if is_short else expression.evalf(20)
+    if not isinstance(expression, sympy.Add | sympy.Mul | sympy.Pow | sympy.exp | sympy.log):
+        return expression
+    if expression.is_Add or expression.is_Mul:
+        constant, rest = expression.as_independent(*expression.free_symbols, as_Add=expression.is_Add)
+        return expression.func(fold_constants(constant), *map(fold_constants, expression.make_args(rest)))
+    return expression.func(*map(fold_constants, expression.args))
+
+
 def lambdify(symbols: Sequence[sympy.Symbol], expression: Any, backend: str = "mpmath") -> Callable[..., Any]:
     """A function of `symbols`, with common subexpressions shared. Compiled functions are cached.
 
@@ -57,6 +70,8 @@ def _compile(symbols: tuple[sympy.Symbol, ...], expression: Any, backend: str) -
         raise InputError(f"expression: the function {min(str(f.func) for f in undefined)} is not defined")
     shape = expression.shape if isinstance(expression, sympy.MatrixBase) else None
     entries = list(expression) if shape else [expression]
+    if backend == "numpy":
+        entries = [fold_constants(entry) for entry in entries]
     modules = ["mpmath"] if backend == "mpmath" else ["scipy", "numpy"]
     raw = sympy.lambdify(safe, entries, modules=modules, cse=True, docstring_limit=0)
 

@@ -59,7 +59,13 @@ class Editor:
         self.used = list(dict.fromkeys(self.source(span) for span in self.of("name")))
         bold = (name.pattern for name in vocabulary if name.font == "bold" and HOLE not in name.pattern)
         self.matrices = list(map(printer.literal, bold)) if self.of("matrix") else []
-        symbols = (name.pattern for name in vocabulary if name.role in ("symbol", "variable"))
+        # Beside matrices, named scalars are as much a part of the notation as the symbols are.
+        roles = ("symbol", "variable", "object" if self.matrices else "")
+        symbols = (
+            name.pattern
+            for name in vocabulary
+            if name.role in roles and name.font != "bold" and "[" not in name.pattern
+        )
         offered = [
             *(printer.literal(name) for pattern in symbols for name in _filled(pattern)),
             *self.matrices,
@@ -79,74 +85,101 @@ class Editor:
     def _replace(self, span: Span, new: str) -> Edit:
         return edit(span, new, f"{self.source(span)} becomes {new}")
 
-    def typos(self) -> Iterator[Edit]:
-        """One mark is wrong."""
+    def likeliest(self) -> Iterator[Edit]:
+        """A sign, a number, an index or an exponent is wrong, or something is one too many."""
         for span in self.of("sign"):
             yield self._replace(span, "-" if self.source(span) == "+" else "+")
-        for span in self.of("number"):
-            if (old := self.source(span)).isascii() and old.isdigit() and len(old) < 6:
-                near = [int(old) + 1, int(old) - 1, 1, 2, 3, 4, 6, 2 * int(old)]
-                yield from (
-                    self._replace(span, str(n)) for n in dict.fromkeys(near) if n > 0 and str(n) != old
-                )
-        for span in self.of("name"):
-            old = self.source(span)
-            others = sorted(self.names, key=lambda name: _bare(name)[:3] != _bare(old)[:3])
-            yield from (self._replace(span, name) for name in [*others, "1"] if _bare(name) != _bare(old))
-        for span in self.of("number"):
-            yield from (self._replace(span, name) for name in self.used if len(self.source(span)) == 1)
+        yield from self._other_names(alike=True)
         for span in self.of("superscript"):
             yield edit(span, "", f"the exponent {self.source(span)} goes")
-            yield from (self._replace(span, self._power(n)) for n in ("2", "3", "4", "-1"))
-        for span in self.of("factor"):
-            for n in ("2", "3", "-1"):
-                yield edit((span[1], span[1]), self._power(n), f"{self.source(span)} gets the exponent {n}")
-        for span in self.of("sum"):
-            if self.text[span[0]] not in "+-−":
-                braced = span in self.of("exponent") and self.text[span[0] - 1] == "^"
-                new = self._power("-" + self.source(span))[1:] if braced else "-"
-                yield edit(
-                    span if braced else (span[0], span[0]), new, f"a minus comes before {self.source(span)}"
-                )
+        yield from self._deletions()
+        for span in self.of("number"):
+            if (old := self.source(span)).isascii() and old.isdigit() and len(old) < 6:
+                near = dict.fromkeys([int(old) + 1, int(old) - 1, 1, 2, 3, 4, 6, 2 * int(old)])
+                yield from (self._replace(span, str(n)) for n in near if n > 0 and str(n) != old)
         for span in self.of("exponent"):
-            for new in (f"{self.source(span)}+1", f"{self.source(span)}-1"):
-                if re.search(r"-\s*1\+1$|\+\s*1-1$", new):
-                    continue
-                bare = self.text[span[0] - 1] == "^"
-                yield edit(
-                    span,
-                    self._power(new)[1:] if bare else new,
-                    f"the exponent {self.source(span)} becomes {new}",
-                )
-        for span in self.of("operator"):
-            yield self._replace(span, "*" if self.source(span) == "/" else "/")
+            old, bare = self.source(span), self.text[span[0] - 1] == "^"
+            for new in (f"{old}+1", f"{old}-1", f"-{old}"):
+                if not old.isdigit() or new[0] == "-":
+                    yield edit(
+                        span, self._power(new)[1:] if bare else new, f"the exponent {old} becomes {new}"
+                    )
+        yield from self._new_brackets()
+        yield from self._other_names(alike=False)
+        for span in self.of("factor"):
+            yield edit((span[1], span[1]), self._power("2"), f"{self.source(span)} gets the exponent 2")
 
-    def omissions(self) -> Iterator[Edit]:
-        """A factor or a term is one too many or one too few."""
+    def _other_names(self, alike: bool) -> Iterator[Edit]:
+        for span in self.of("name"):
+            old = _bare(self.source(span))
+            for name in [*self.names, "1"]:
+                if _bare(name) != old and alike == (_stem(name) == _stem(old)):
+                    yield self._replace(span, name)
+
+    def _deletions(self) -> Iterator[Edit]:
         for span in self.of("factor"):
             start = len(re.sub(r"(\*|\\cdot|\\times)\s*\Z", "", self.text[: span[0]]))
             after = re.match(r"\s*(\*|\\cdot|\\times)", self.text[span[1] :]) if start == span[0] else None
-            yield edit(
-                (start, span[1] + (after.end() if after else 0)), "", f"the factor {self.source(span)} goes"
-            )
+            if span not in self.of("term"):
+                yield edit(
+                    (start, span[1] + (after.end() if after else 0)),
+                    "",
+                    f"the factor {self.source(span)} goes",
+                )
         for span in self.of("term"):
             sign = re.search(r"[-+−]\s*\Z", self.text[: span[0]])
             plus = re.match(r"\s*\+", self.text[span[1] :]) if not sign else None
             whole = (sign.start() if sign else span[0], span[1] + (plus.end() if plus else 0))
             yield edit(whole, "", f"the term {self.source(span)} goes")
-        for span in self.of("term"):
-            for new in ("2", "3", *self.names):
-                yield self.factor_before(span, new)
-                if new in self.matrices or new in map(self.source, self.of("matrix")):
-                    yield edit(
-                        (span[1], span[1]), self.times + new, f"the factor {new} follows {self.source(span)}"
+
+    def _own_factors(self, whole: Span) -> list[Span]:
+        """The factors of the terms of a sum, without those that lie inside one of them."""
+        inside = [span for span in self.of("factor") if _within(span, whole) and span != whole]
+        return sorted(span for span in inside if not any(_within(span, o) and o != span for o in inside))
+
+    def _new_brackets(self) -> Iterator[Edit]:
+        for whole in self.of("sum"):
+            for (begin, left), (right, stop) in combinations(self._own_factors(whole), 2):
+                if (begin, stop) != whole and any(
+                    left <= mark[0] < right for mark in self.of("sign", "operator")
+                ):
+                    yield Edit(
+                        (((begin, begin), "("), ((stop, stop), ")")),
+                        f"brackets enclose {self.source((begin, stop))}",
                     )
+
+    def omissions(self) -> Iterator[Edit]:
+        """A factor, a term or an exponent is missing."""
+        for start, end in sorted(set(self.of("sum")) - set(self.of("term"))):
+            for new in ("2", "3", *self.names) if self.text[start - 1] not in "([" else ():
+                changes = ((start, start), f"{new}{self.times.strip()}("), ((end, end), ")")
+                yield Edit(changes, f"the factor {new} comes before {self.source((start, end))}")
+        for span in self.of("term"):
+            yield from (self.factor_before(span, new) for new in ("2", "3", *self.names))
+
+    def insertions(self) -> Iterator[Edit]:
+        """The same, in the less likely places."""
+        matrices = dict.fromkeys([*map(self.source, self.of("matrix")), *self.matrices])
+        for span in self.of("term", "factor") if matrices else ():
+            for new in matrices:
+                yield edit(
+                    (span[1], span[1]), self.times + new, f"the factor {new} follows {self.source(span)}"
+                )
         for span in self.of("sum"):
             for new in ("1", *self.names):
                 yield from (
                     edit((span[1], span[1]), f" {sign} {new}", f"the term {sign}{new} is added")
                     for sign in "+-"
                 )
+            if self.text[span[0]] not in "+-−" and span not in self.of("exponent"):
+                yield edit((span[0], span[0]), "-", f"a minus comes before {self.source(span)}")
+        for span in self.of("factor"):
+            for n in ("3", "-1"):
+                yield edit((span[1], span[1]), self._power(n), f"{self.source(span)} gets the exponent {n}")
+        for span in self.of("superscript"):
+            yield from (self._replace(span, self._power(n)) for n in ("2", "3", "-1"))
+        for span in self.of("number"):
+            yield from (self._replace(span, new) for new in ("0", *self.used) if len(self.source(span)) == 1)
 
     def factor_before(self, span: Span, new: str) -> Edit:
         joint = r" \cdot " if self.times == " " and self.text[span[0]].isdigit() else self.times
@@ -154,58 +187,52 @@ class Editor:
 
     def rearrangements(self) -> Iterator[Edit]:
         """The right marks stand in the wrong places."""
-        terms, factors = self.of("term"), self.of("factor")
-        for start, end in self.of("bracket"):
-            inner = max(
-                (s for s in self.of("sum") if start < s[0] and s[1] < end),
-                key=lambda s: s[1] - s[0],
-                default=None,
-            )
-            if inner is None:
-                continue
-            opening, closing = (start, inner[0]), (inner[1], end)
-            yield Edit(((opening, ""), (closing, "")), f"the brackets of {self.source((start, end))} go")
-            for stop in {s[1] for s in terms + factors} - {inner[1], end}:
-                if stop > start:
-                    yield Edit(
-                        ((closing, ""), ((stop, stop), self.source(closing))), "a closing bracket moves"
-                    )
-            for begin in {s[0] for s in terms + factors} - {inner[0], start}:
-                if begin < end:
-                    yield Edit(
-                        ((opening, ""), ((begin, begin), self.source(opening))), "an opening bracket moves"
-                    )
-        for begin in sorted({span[0] for span in factors}):
-            for stop in sorted({span[1] for span in terms + factors if span[1] > begin}):
-                if any(begin < sign[0] < stop for sign in self.of("sign", "operator")):
-                    inside = self.source((begin, stop))
-                    yield Edit((((begin, begin), "("), ((stop, stop), ")")), f"brackets enclose {inside}")
-        for left, right in combinations(sorted(factors), 2):
-            between = self.text[left[1] : right[0]]
-            if left[1] <= right[0] and not between.strip(" *"):
-                yield self._swap(left, right)
-                yield from (edit((left[1], right[0]), f" {sign} ", f"a {sign} is missing") for sign in "+-")
-        for span in self.of("number"):
-            yield self._replace(span, "0")
+        for span in self.of("operator"):
+            yield self._replace(span, "*" if self.source(span) == "/" else "/")
         for span in self.of("sign"):
             yield edit(span, self.times, f"the {self.source(span)} goes, which leaves a product")
-        for left, right in combinations(self.of("name"), 2):
-            if _bare(self.source(left)) != _bare(self.source(right)):
+        for left, right in combinations(sorted(self.of("factor")), 2):
+            if left[1] <= right[0] and not self.text[left[1] : right[0]].strip(" *"):
+                yield from (edit((left[1], right[0]), f" {sign} ", f"a {sign} is missing") for sign in "+-")
                 yield self._swap(left, right)
-        for start, end in self.of("fraction"):
-            parts = [s for s in self.of("sum") if start <= s[0] and s[1] <= end and s != (start, end)]
-            outer = [s for s in parts if not any(o != s and o[0] <= s[0] and s[1] <= o[1] for o in parts)]
+        yield from self._moved_brackets()
+        for whole in self.of("fraction"):
+            parts = [span for span in self.of("sum") if _within(span, whole) and span != whole]
+            outer = [
+                span for span in parts if not any(other != span and _within(span, other) for other in parts)
+            ]
             if len(outer) == 2:
                 yield self._swap(*outer)
         for old in self.used:
             places = [span for span in self.of("name") if self.source(span) == old]
             for new in self.names if len(places) > 1 else ():
-                yield Edit(tuple((span, new) for span in places), f"every {old} becomes {new}")
-                back = tuple((span, old) for span in self.of("name") if self.source(span) == new)
-                if back and new != old:
+                forth = tuple((span, new) for span in places)
+                yield Edit(forth, f"every {old} becomes {new}")
+                if new != old and (
+                    back := tuple((span, old) for span in self.of("name") if self.source(span) == new)
+                ):
+                    yield Edit(forth + back, f"{old} and {new} change places throughout")
+        for left, right in combinations(self.of("name"), 2):
+            if _bare(self.source(left)) != _bare(self.source(right)):
+                yield self._swap(left, right)
+
+    def _moved_brackets(self) -> Iterator[Edit]:
+        sums = sorted(self.of("sum"), key=lambda span: span[1] - span[0])
+        for whole in self.of("bracket"):
+            inner = next((span for span in reversed(sums) if _within(span, whole) and span != whole), None)
+            outer = next((span for span in sums if _within(whole, span)), whole)
+            if inner is None:
+                continue
+            opening, closing = (whole[0], inner[0]), (inner[1], whole[1])
+            yield Edit(((opening, ""), (closing, "")), f"the brackets of {self.source(whole)} go")
+            for begin, stop in self._own_factors(inner) + self._own_factors(outer):
+                if stop > whole[0] and stop not in closing:
                     yield Edit(
-                        tuple((span, new) for span in places) + back,
-                        f"{old} and {new} change places throughout",
+                        ((closing, ""), ((stop, stop), self.source(closing))), "a closing bracket moves"
+                    )
+                if begin < whole[1] and begin not in opening:
+                    yield Edit(
+                        ((opening, ""), ((begin, begin), self.source(opening))), "an opening bracket moves"
                     )
 
     def _swap(self, left: Span, right: Span) -> Edit:
@@ -224,3 +251,11 @@ def _filled(pattern: str) -> list[str]:
 
 def _bare(name: str) -> str:
     return re.sub(r"[\\{} ]", "", name)
+
+
+def _stem(name: str) -> str:
+    return re.split(r"[_^\d₀-₉⁽]", _bare(name))[0]
+
+
+def _within(inner: Span, outer: Span) -> bool:
+    return outer[0] <= inner[0] and inner[1] <= outer[1]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import cmath
 import contextlib
 import math
 from collections.abc import Iterable, Iterator
@@ -9,6 +10,7 @@ from dataclasses import replace
 from functools import cached_property
 from itertools import chain
 from random import Random
+from typing import Any
 
 import sympy
 
@@ -38,7 +40,7 @@ from derivations.notation.vocabulary import symbol_name
 from numeric.deadline import time_limit
 from numeric.errors import QderiveError, TimeLimitError
 
-SEARCH_SECONDS = 15.0
+SEARCH_SECONDS = 25.0
 _TINY, _SMALL = 3, 8  # marks in a solved-for part: as few as a typo has, and the most that count as small
 _HOLE = sympy.Symbol("Xi_99")
 
@@ -52,13 +54,13 @@ def find_repair(claim: Claim, seconds: float = SEARCH_SECONDS) -> Repair | None:
     with contextlib.suppress(TimeLimitError), time_limit(seconds):
         editor = search.editor
         edits = chain(
-            editor.typos(),
+            editor.likeliest(),
             editor.omissions(),
             search.solved(0, _TINY),
+            editor.insertions(),
             editor.rearrangements(),
             search.solved(_TINY, math.inf),
         )
-        # Rounded numbers never agree to every digit, so they could not pass the screen.
         if repair := search.first_that_holds(search.digits(), "edit", False) or search.first_that_holds(
             edits, "edit"
         ):
@@ -131,13 +133,13 @@ class _Search:
 
     def _passes_screen(self, mended: Claim) -> bool:
         reading = mended.read(self.failing.reading.model, self.screening_vocabulary)
-        pairs = reading.pairs(self.point)
+        finding, witness = decision.test(Trial(mended, reading, self.point), WORKING[:1])
+        if finding is not Finding.AGREE and not (self.rounded and witness and _is_near(witness)):
+            return False
         # An edit that makes both sides the same text, or drops an equation, mends nothing.
-        if len(reading.statement.chains) != len(self.reading.statement.chains):
-            return False
-        if any(printing.latex(pair.claimed) == printing.latex(pair.truth) for pair in pairs):
-            return False
-        return decision.test(Trial(mended, reading, self.point), WORKING[:1])[0] is Finding.AGREE
+        return len(reading.statement.chains) == len(self.reading.statement.chains) and all(
+            printing.latex(pair.claimed) != printing.latex(pair.truth) for pair in reading.pairs(self.point)
+        )
 
     def digits(self) -> Iterator[Edit]:
         """The printed decimals, set to the digits that belong there."""
@@ -232,6 +234,11 @@ class _Search:
                     rewritten = self.translation.rewrite(expression, self.variables)
                     yield display(rewritten, Tidier(self.variables, self.translation.point))
         yield quantity.term.parts[0]
+
+
+def _is_near(witness: dict[str, Any]) -> bool:
+    """Whether the two values are as close as rounded coefficients could leave them."""
+    return cmath.isclose(complex(witness["formula"]), complex(witness["truth"]), rel_tol=0.05)
 
 
 def _is_short(quantity: Quantity) -> bool:

@@ -46,7 +46,7 @@ class Tidier:
             return modes
         forms = [self._quotient(value)]
         if value.size <= 4 * _NEST_TERMS:
-            forms += [1 + self._quotient(value - 1), *self._by_powers(value), *self._by_degree(value)]
+            forms += [1 + self._quotient(value - 1), *self._by_powers(value), *self._in_two(value)]
         return min(forms, key=length)
 
     def _by_powers(self, value: Ratio) -> Iterator[sympy.Expr]:
@@ -59,21 +59,24 @@ class Tidier:
                 parts = {n: ratio.from_polynomial(p) / ratio.from_polynomial(scale) for n, p in above.items()}
                 yield sympy.Add(*(self._product([self(part), x ** (n - shift)]) for n, part in parts.items()))
 
-    def _by_degree(self, value: Ratio) -> Iterator[sympy.Expr]:
+    def _in_two(self, value: Ratio) -> Iterator[sympy.Expr]:
         """Two fractions, where the terms of the numerator fall into two groups that each cancel well."""
-        if value.denominator.is_constant() or len(value.numerator) < 5:
+        if value.denominator.is_constant() or len(value.numerator) < 3:
             return
         context, atoms = value.numerator.context(), ratio.atoms_of(value.numerator)
         degrees = zip(value.numerator.degrees(), value.denominator.degrees(), strict=True)
         free = [index for index, (above, below) in enumerate(degrees) if above > 0 and below == 0]
-        groups: dict[int, dict[tuple[int, ...], Scalar]] = {}
-        for powers, coefficient in value.numerator.terms():
-            weight = sum(powers[index] for index in free if atoms[index] not in self.variables)
-            groups.setdefault(weight, {})[powers] = coefficient
-        if len(groups) == 2:
-            below = ratio.from_polynomial(value.denominator)
-            parts = (ratio.from_polynomial(context.from_dict(terms)) / below for terms in groups.values())
-            yield sympy.Add(*map(self._quotient, parts))
+        free = sorted(
+            (index for index in free if atoms[index] not in self.variables), key=lambda i: str(atoms[i])
+        )
+        below = ratio.from_polynomial(value.denominator)
+        for chosen in [free, *([index] for index in free[:4])]:
+            groups: dict[int, dict[tuple[int, ...], Scalar]] = {}
+            for powers, coefficient in value.numerator.terms():
+                groups.setdefault(sum(powers[index] for index in chosen), {})[powers] = coefficient
+            if len(groups) == 2:
+                parts = (ratio.from_polynomial(context.from_dict(terms)) / below for terms in groups.values())
+                yield sympy.Add(*map(self._quotient, parts))
 
     def _quotient(self, value: Scalar) -> sympy.Expr:
         if not isinstance(value, Ratio):

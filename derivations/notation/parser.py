@@ -305,6 +305,8 @@ class Parser:
         start, token = self.position, self.token
         if token.text == "e" and self.is_eulers_number():
             self.position += 1
+            if self.peek() != "^":
+                self.note("name", start)
             return constructs.EULER
         if constructs.is_indicator(self):
             return constructs.indicator(self)

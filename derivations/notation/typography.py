@@ -173,7 +173,7 @@ class _Stripper:
                 while self.pending.pop().text != "]":
                     pass
             return [token if self.grids else replace(token, text=BREAK, implied=True)]
-        return [replace(token, font=token.font or font)]
+        return [replace(token, font=font) if font and not token.font else token]
 
     def _carry(self, dropped: Token) -> None:
         """Hand a dropped token's gap to the next, and for a size command its place in the text too."""

@@ -115,7 +115,7 @@ class _Inverter:
             if len(window) >= _SHARED and self.digits <= 120 and found.allows_contour(ratio):
                 shared = contour.over_window(evaluate, shift, balls, self.digits)
             if shared:
-                self.findings.methods[f"{CONTOUR}, shared along the curve"] = None
+                self.findings.methods |= dict.fromkeys([CONTOUR, "shared along the curve"])
                 error = found.error(0, ratio)
                 rows = [[value + spread for value, spread in zip(row, error, strict=True)] for row in shared]
             else:

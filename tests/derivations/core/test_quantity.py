@@ -90,3 +90,8 @@ def test_settings_and_copies():
 def test_bad_requests_are_refused(request_, message):
     with pytest.raises(ModelError, match=message):
         SOURCE.request(request_).evalf()
+
+
+def test_a_closed_form_with_long_integers_compiles():
+    density = read_model("mmpp-notes-source").interarrival_pdf()
+    assert density.lambdify("numpy")(2) == pytest.approx(float(density.model.interarrival_pdf(2)), rel=1e-14)
