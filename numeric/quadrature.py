@@ -6,13 +6,18 @@ from collections.abc import Callable
 from itertools import count
 from typing import Any
 
+import numpy as np
 from flint import arb
 
 from numeric.arithmetic import Arithmetic, Array
 from numeric.errors import ConvergenceError
+from numeric.precision import radius
 
 _LEVELS = 9
 MAX_TERMS = 2**14
+_without_noise = np.frompyfunc(
+    lambda ball: arb(0) if ball.contains(0) and radius(ball) < 1e-20 else ball, 1, 1
+)
 
 
 def integrate(arithmetic: Arithmetic, integrand: Callable[[Any], Array], lower: Any, upper: Any) -> Array:
@@ -32,7 +37,8 @@ def integrate(arithmetic: Arithmetic, integrand: Callable[[Any], Array], lower: 
             share = 1 / (1 + (-2 * half_pi * u.sinh()).exp())
             offset = (upper - lower) * share
             weight = 2 * half_pi * u.cosh() * offset * (1 - share)
-        return arithmetic.settle(integrand((lower + offset).mid()) * weight)
+        # What has cancelled to noise counts as 0, or a tail such as 1 - F(x) would never die out.
+        return arithmetic.settle(_without_noise(integrand((lower + offset).mid())) * weight)
 
     total, previous = weighted(arb(0)), None
     scale, reach = arithmetic.norm(total), {1: 2.0, -1: 2.0}

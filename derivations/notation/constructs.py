@@ -342,6 +342,19 @@ def _bound(parser: Parser, start: int, end: int) -> tuple[sympy.Symbol, Vocabula
     )
 
 
+def _uncaptured(parser: Parser, body: Term, variable: sympy.Symbol, index: int) -> Term:
+    """Refuse a body in which a defined name hides the letter that is bound: it may or may not vary with it."""
+    renamed = any(name.meaning == f"stands for {variable.name}" for name in parser.vocabulary)
+    if (
+        sympy.Symbol(variable.name) in body.symbols
+        and not renamed
+        and parser.vocabulary.has_variable(variable.name)
+    ):
+        cause = f"a name under this sign depends on {variable.name}; give it {variable.name} as an argument"
+        raise parser.error(cause, index)
+    return body
+
+
 def _limit_value(parser: Parser, start: int, end: int) -> Term | None:
     texts = [token.text for token in parser.formula.tokens[start:end]]
     return None if texts in ([r"\infty"], ["+", r"\infty"]) else parser.read(start, end)
@@ -366,7 +379,7 @@ def _summation(parser: Parser) -> Term:
     for other in others:
         holds = condition(parser.within(*other, vocabulary), *other)
         body = Cases([(body, holds), (int(is_product), None)]) if body.is_scalar else holds * body
-    return Summation(body, variable, lower, upper, is_product)
+    return Summation(_uncaptured(parser, body, variable, start), variable, lower, upper, is_product)
 
 
 def _integral(parser: Parser) -> Term:
@@ -410,6 +423,7 @@ def _integrand(parser: Parser, sign: int, lower: Term, upper: Term | None) -> Te
         body = parser.read(start, d, vocabulary)
     else:
         body = _operand(parser, vocabulary) if parser.starts_operand() else Given(1)
+    body = _uncaptured(parser, body, variable, sign)
     if not cdf or not integrate:
         return Integral(body, variable, lower, upper)
     top = "#" if upper else r"\infty"
@@ -429,7 +443,7 @@ def _limit(parser: Parser) -> Term:
     first, last = sides[1]
     from_above = [token.text for token in parser.formula.tokens[first:last][-4:]] == ["^", "{", "+", "}"]
     point = _limit_value(parser, first, last - 4 * from_above)
-    return Limit(_operand(parser, vocabulary), variable, point)
+    return Limit(_uncaptured(parser, _operand(parser, vocabulary), variable, start), variable, point)
 
 
 _READERS: dict[str, Callable[[Parser], Term]] = {

@@ -47,7 +47,7 @@ def define(name: str, value: str, vocabulary: Vocabulary, shown: bool) -> Name:
                 # g = H renames a function.
                 return replace(function, pattern=name + function.pattern[function.pattern.rindex("(") :])
 
-    formals = [index for index in range(len(formula.tokens)) if _is_formal(formula, index, texts)]
+    formals = [index for index in range(len(formula.tokens)) if _is_formal(formula, index, texts, vocabulary)]
     pattern = name
     for token in sorted((formula.tokens[index] for index in formals), key=lambda token: -token.start):
         pattern = pattern[: token.start] + HOLE + pattern[token.end :]
@@ -68,14 +68,17 @@ def _constant(term: Term) -> Callable[[], Term]:
     return lambda: term
 
 
-def _is_formal(formula: Formula, index: int, value: list[str]) -> bool:
+def _is_formal(formula: Formula, index: int, value: list[str], vocabulary: Vocabulary) -> bool:
     tokens = formula.tokens
     if not 1 < index + 1 < len(tokens) or not tokens[index].is_letter or tokens[index].text not in value:
         return False
     before, after = tokens[index - 1].text, tokens[index + 1].text
     if before in ("(", ",") and after in (")", ","):
         return True
-    return tokens[index - 2].text == "_" and after == "}" and tokens[index].text in _INDEX_LETTERS
+    is_index = tokens[index].text in _INDEX_LETTERS or (
+        len(value) > 1 and vocabulary.has_variable(tokens[index].text)
+    )
+    return tokens[index - 2].text == "_" and after == "}" and is_index
 
 
 def split_let(pair: str) -> tuple[str, str]:

@@ -89,6 +89,9 @@ class Vocabulary:
         """Whether a letter in no special font is a name by itself."""
         return any(len(name.tokens) == 1 and not name.font for name in self._starting(letter))
 
+    def has_variable(self, letter: str) -> bool:
+        return any(len(name.tokens) == 1 and name.role == "variable" for name in self._starting(letter))
+
     def _starting(self, text: str) -> list[Name]:
         return self._by_start.get(text, []) + (self.outer._starting(text) if self.outer else [])
 

@@ -149,3 +149,15 @@ def test_a_typo_in_a_local_definition_is_mended():
 
 def test_a_coefficient_is_no_product():
     assert verdict("mm1", "queue_pmf", r"[z^n] \frac{1-\rho}{1-\rho z}") == "proved"
+
+
+def test_a_bound_letter_inside_a_defined_name():
+    limit = r"\lim_{t\to\infty} N_t/t"
+    assert verdict("mmpp2", "mean_rate", limit, let={"N_t": r"\bar\lambda t"}) == "confirmed"
+    with pytest.raises(FormulaError, match="depends on t"):
+        check("mmpp2", "mean_rate", limit.replace("_t/", "/"), let={"N": r"\bar\lambda t"})
+
+
+def test_the_mean_is_the_integral_of_the_tail():
+    law = {"model": "law", "law": "erlang(2, 3)"}
+    assert verdict(law, "mean", r"\int_0^\infty (1 - \tilde{H}(x)) dx") == "confirmed"
