@@ -18,8 +18,8 @@ import numpy as np
 from flint import arb, fmpq
 
 from numeric.estimate import Estimate
-from numeric.flow.bounds import EARLY, LATE
-from numeric.flow.epochs import Epochs, Report, require_counts
+from numeric.flow.bounds import EARLY, LATE, log_bound
+from numeric.flow.epochs import Epochs, Report, first_count, require_counts
 from numeric.flow.kernel import Kernel
 from numeric.flow.laws import Law
 from numeric.precision import working_precision
@@ -98,6 +98,29 @@ class Amount:
         arrivals = self.arrivals(t)
         counts = arrivals.bulk(error)
         return counts, arrivals.tails(EARLY, counts, lambda _: error, report)
+
+    def lst(self, u: fmpq, t: fmpq, digits: int) -> Estimate:
+        """E[exp(-uS)] = E[z^N] at z = E[exp(-uB)], which is the sum of (1 - z) z^(n-1) P[T_n > t]."""
+
+        def compute(report: Report) -> arb:
+            z, arrivals = self.size.transform(arb(u)) if u else arb(1), self.arrivals(t)
+            if z == 1:
+                return z
+            log_z, tail = log_bound(z), arrivals.bounds.tail
+
+            def block(first: int, last: int | None) -> float:
+                return (first - 1) * log_z + (tail(LATE, last) if last else 0)
+
+            error = _peak(block) + log_error(digits + 2)
+            # Past the bulk the tails are 1, and their terms add up to a power of z.
+            stop = first_count(lambda n: (n - 1) * log_z + tail(EARLY, n) < error)
+            start = first_count(lambda n: n >= stop or block(1, n) > error)
+            counts = require_counts(range(start, stop))
+            tails = arrivals.tails(LATE, counts, lambda n: min(error - (n - 1) * log_z, -1), report)
+            total = sum((z ** (n - 1) * tail for n, tail in zip(counts, tails, strict=True)), arb(0))
+            return (1 - z) * total + z ** (stop - 1) + arb(0, 2 * arb(error).exp())
+
+        return estimated(compute, digits)
 
     def mean(self, t: fmpq, digits: int) -> Estimate:
         return estimated(lambda report: self._count_moments(t, digits, report)[0] * self.size.mean, digits)

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+import math
 from bisect import bisect_left
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from types import ModuleType
+from typing import NamedTuple
 
 from flint import arb, fmpq
 
 from numeric.errors import LimitError
-from numeric.flow import hyperbola, line
+from numeric.flow import closed, hyperbola, line
 from numeric.flow.bounds import EARLY, LATE, PLANNING_DIGITS, Bounds, log_bound
 from numeric.flow.kernel import Kernel
 from numeric.flow.plan import Plan, Request
@@ -17,11 +20,12 @@ from numeric.precision import working_precision
 
 MAX_COUNTS = 400_000  # that carry weight in one sum
 MAX_COUNT = 10**15
-MAX_WORK = 2.5e7  # for one run of tails; past it, digits are given up
+MAX_WORK = 4e7  # for one run of tails; past it, digits are given up
 _QUICK = 1e5  # a plan this cheap is not worth the search for another
-_SPLIT_WORK, _SPLITS = 1e6, (12, 24, 48, 96, 192)
+_SPLIT_WORK, _SPLITS = 1e6, (12, 18, 26, 38, 54, 76, 108, 152, 216)
 
 Allowance = Callable[[int], float]  # the logarithm of the error allowed for each count
+Route = list[tuple[range, Plan]]
 
 
 @dataclass
@@ -30,6 +34,14 @@ class Report:
 
     methods: dict[str, None] = field(default_factory=dict)
     fell_short: bool = False
+
+
+class _Tails(NamedTuple):
+    early: arb
+    late: arb
+    asked: float  # a request for an error above this one would get nothing better
+    method: str
+    fell_short: bool
 
 
 def require_counts(counts: range) -> range:
@@ -44,7 +56,8 @@ def first_count(holds: Callable[[int], bool]) -> int:
     """The least n >= 1 from which on a condition holds."""
     beyond = 1
     while not holds(beyond):
-        require_counts(range(beyond, beyond := 2 * beyond)[-1:])
+        beyond *= 2
+        require_counts(range(beyond, beyond))
     return bisect_left(range(beyond), True, beyond // 2 + 1, key=holds) if beyond > 1 else 1
 
 
@@ -53,7 +66,7 @@ class Epochs:
 
     def __init__(self, kernel: Kernel, t: fmpq) -> None:
         self.bounds = Bounds(kernel, t)
-        self._known: dict[int, tuple[arb, arb, float, str]] = {}  # both tails, their error, and the method
+        self._known: dict[int, _Tails] = {}
 
     def bulk(self, error: float) -> range:
         """The counts n outside which one tail of T_n is below exp(`error`)."""
@@ -69,12 +82,16 @@ class Epochs:
         low = bisect_left(counts, True, key=lambda n: n > 0 and bound(LATE, n) > allowed(n) - 1)
         high = bisect_left(counts, True, low, key=lambda n: bound(EARLY, n) <= allowed(n) - 1)
         middle = counts[low:high]
-        if middle and not all(n in self._known and self._known[n][2] <= allowed(n) for n in _probes(middle)):
-            self._find(middle, allowed, report)
+        if middle and not all(
+            n in self._known and self._known[n].asked <= allowed(n) for n in _probes(middle)
+        ):
+            self._find(middle, allowed)
         elif missing := [n for n in middle if n not in self._known]:
-            self._find(range(missing[0], missing[-1] + 1), allowed, report)
-        report.methods |= dict.fromkeys(self._known[n][3] for n in middle)
-        found = [self._known[n][side == LATE] for n in middle]
+            self._find(range(missing[0], missing[-1] + 1), allowed)
+        known = [self._known[n] for n in middle]
+        report.methods |= dict.fromkeys(tails.method for tails in known)
+        report.fell_short |= any(tails.fell_short for tails in known)
+        found = [tails.early if side == EARLY else tails.late for tails in known]
         return (
             self._bounded(LATE, side, counts[:low])
             + found
@@ -91,49 +108,53 @@ class Epochs:
             result += [tail if side == small else 1 - tail] * len(block)
         return result
 
-    def _find(self, counts: range, allowed: Allowance, report: Report) -> None:
+    def _find(self, counts: range, allowed: Allowance) -> None:
         # Digits are given up in steps, counted down from those that the bounds alone would lack.
-        errors = {n: allowed(n) for n in _probes(counts)}
-        wanted = max(
-            min(self.bounds.tail(side, n) for side in (EARLY, LATE)) - error for n, error in errors.items()
-        )
-        kept, plans = wanted, None
-        while plans is None and kept > 0:
-            with working_precision(PLANNING_DIGITS):
-                plans = self._plans(counts, lambda n, given=wanted - kept: allowed(n) + given)  # type: ignore[misc]
-            if plans is None:
-                report.fell_short, kept = True, 0.8 * kept - 1
-        if plans is None:
-            self._known |= dict.fromkeys(counts, (arb(0.5, 0.5), arb(0.5, 0.5), 0.0, "bounds alone"))
-        for part, plan in plans or ():
+        smaller = {n: min(self.bounds.tail(side, n) for side in (EARLY, LATE)) for n in _probes(counts)}
+        wanted = kept = max(2, *(bound - allowed(n) for n, bound in smaller.items()))
+        with working_precision(PLANNING_DIGITS):
+            while kept > 0 and not (plans := self._plans(counts, allowed, wanted - kept)):
+                kept = 0.8 * kept - 1
+        if not plans:
+            self._known |= dict.fromkeys(
+                counts, _Tails(arb(0.5, 0.5), arb(0.5, 0.5), -math.inf, "bounds", True)
+            )
+        for part, plan in plans:
             with working_precision(plan.digits):
                 for n, tail in zip(part, plan.run(), strict=True):
                     early, late = (tail, 1 - tail)[:: plan.side]
-                    self._known[n] = early, late, log_bound(tail.rad()), plan.method
+                    error = log_bound(tail.rad()) - (wanted - kept)
+                    self._known[n] = _Tails(early, late, error, plan.method, kept < wanted)
 
-    def _plans(self, counts: range, allowed: Allowance) -> list[tuple[range, Plan]] | None:
-        """The cheapest way to meet the allowance within the limit on work."""
-        kernel = self.bounds.kernel
+    def _plans(self, counts: range, allowed: Allowance, given_up: float) -> Route:
+        """The cheapest way to meet the allowance, or none if that is past the limit on work."""
+        delayed = self.bounds.kernel.delayed
 
-        def request(part: range) -> Request:
-            return Request(self.bounds, part, {n: allowed(n) - 2 for n in _probes(part)})
+        def cheapest(part: range, methods: Sequence[ModuleType], limit: float) -> Route:
+            request = Request(self.bounds, part, {n: allowed(n) + given_up - 2 for n in _probes(part)})
+            best: Route = []
+            for method in methods:
+                if (plan := method.plan(request, limit)).work < limit:
+                    best, limit = [(part, plan)], plan.work
+                    if limit < _QUICK:
+                        break
+            return best
 
-        def work(option: list[tuple[range, Plan]]) -> float:
-            return sum(plan.work for _, plan in option)
+        def work(route: Route) -> float:
+            return sum(plan.work for _, plan in route) if route else MAX_WORK
 
-        routes = [hyperbola.plan, line.plan][:: -1 if kernel.delayed and counts.start > 50 else 1]
-        options = [[(counts, routes[0](request(counts)))]]
-        if work(options[0]) > _QUICK:
-            options.append([(counts, routes[1](request(counts)))])
+        by_terms = (closed, hyperbola) if delayed or not self.bounds.t else (hyperbola,)
+        best = cheapest(
+            counts, (line, *by_terms) if delayed and counts.stop > 50 else (*by_terms, line), MAX_WORK
+        )
         # The first epochs have sharp kinks but few terms, and the later ones the reverse.
-        for split in _SPLITS if kernel.delayed else ():
-            if split in counts[1:] and min(map(work, options)) > _SPLIT_WORK:
-                few, many = range(counts.start, split), range(split, counts.stop)
-                if (first := hyperbola.plan(request(few))).work >= min(MAX_WORK, *map(work, options)):
+        for split in _SPLITS if delayed else ():
+            if split in counts[1:] and work(best) > _SPLIT_WORK:
+                if not (few := cheapest(range(counts.start, split), by_terms, work(best))):
                     break
-                options.append([(few, first), (many, line.plan(request(many)))])
-        best = min(options, key=work)
-        return best if work(best) <= MAX_WORK else None
+                if many := cheapest(range(split, counts.stop), [line], work(best) - work(few)):
+                    best = few + many
+        return best
 
 
 def _probes(counts: range) -> list[int]:

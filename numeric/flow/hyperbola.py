@@ -10,18 +10,20 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from functools import cached_property
+from functools import cached_property, partial
 
-from flint import acb, acb_mat, arb, fmpq
+from flint import acb, arb, fmpq
 
 from numeric import progress
 from numeric.flow.bounds import EARLY, LATE, OCTAVE, log_bound
 from numeric.flow.kernel import Powers, PowerSums
+from numeric.flow.laws import Law
 from numeric.flow.plan import Plan, Point, Request, descend, weighted
 from numeric.flow.terms import Expansion
 
 _WIDEST = 1.45  # beta, a little short of a right angle
 _STRIP = 0.95  # of alpha, on each side
+_FEWEST_NODES = 100
 
 
 class _Hyperbola:
@@ -79,32 +81,34 @@ class _Hyperbola:
         counts, kernel = self.request.counts, self.kernel
         sums = PowerSums(len(counts))
         for s, weight in self._path():
-            powers = Powers(acb_mat(kernel.matrix(lambda law, s=s: law.transform(s))))  # type: ignore[misc]
+            powers = Powers(kernel.at(s))
             sums.add(powers.advance(kernel.head(powers.square(0)) * weight, counts.start - 1), powers)
         return self._with_errors(sums.result())
 
     def term_by_term(self, expansion: Expansion) -> list[arb]:
-        delays, horizon = expansion.delays(), expansion.horizon
-        sums = [arb(0)] * len(expansion.counts) if self.kernel.stationary else expansion.of_atoms()
+        weights, sums = expansion.weights(), expansion.masses_at_t()
         for s, weight in self._path():
-            expansions = expansion.expand(
-                delays,
-                lambda law, delay, s=s: law.factor(s) * (-s * expansion.time(delay)).exp(),  # type: ignore[misc]
-            )
-            for index, terms in enumerate(expansions):
-                sums[index] += (weight * sum(x for delay, x in terms.items() if delay < horizon)).real
+            for index, terms in enumerate(expansion.expand(weights, partial(_term_at, expansion, s))):
+                sums[index] += (weight * sum(x for key, x in terms.items() if key < expansion.at_t)).real
         return self._with_errors(sums)
 
 
-def plan(request: Request) -> Plan:
-    """The cheapest hyperbola that meets the request. Its work is infinite if none does."""
+def _term_at(expansion: Expansion, s: acb, law: Law, key: int) -> acb:
+    return law.factor(s) * (-s * expansion.delay(key)).exp()
+
+
+def plan(request: Request, limit: float) -> Plan:
+    """The cheapest hyperbola that meets the request. Its work is infinite if it is sure to be past `limit`."""
     kernel, t = request.bounds.kernel, request.bounds.t
-    expansion = Expansion(kernel, t, request.counts)
-    products, gap = expansion.survey if kernel.delayed or not t else (request.node_work(), t)
-    if kernel.span is not None or not t or products == math.inf:
-        # Ramps cancel down to a probability from about t/m.
-        excess = math.log1p(2 * float(t / kernel.mean)) - min(request.errors.values())
-        return Plan("sum over the atoms", EARLY, request.digits(excess), products, expansion.of_atoms)
+    if kernel.span is not None or not t:
+        return Plan.none()
+    products, gap = request.node_work(), t
+    if kernel.delayed:
+        expansion = Expansion(kernel, t, request.counts)
+        survey = expansion.survey(limit / _FEWEST_NODES)
+        if survey.gap is None:
+            return Plan.none()
+        products, gap = survey.products, survey.gap
 
     def best(side: int, index: int) -> Plan:
         def cost(point: Point) -> float:

@@ -58,6 +58,9 @@ class Kernel:
             result[move.source, move.target] = values[move.law] * move.probability
         return result
 
+    def at(self, s: acb) -> acb_mat:
+        return acb_mat(self.matrix(lambda law: law.transform(s)))
+
     def head(self, matrix: Any, bound: bool = False) -> Any:
         """h(s) without its 1/s. With `bound`, a bound on it from a bound on A(s)."""
         law = arb_mat([self.law])

@@ -9,7 +9,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from functools import reduce
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from flint import acb, acb_mat, arb, arb_mat, fmpq
@@ -19,12 +19,24 @@ from numeric.arithmetic import Array
 Distance = Callable[[fmpq], arb]  # for a rate, a lower bound on |s + rate| along a path
 
 
+class Pole(NamedTuple):
+    """A smooth factor of the form (base/(s + rate))^order."""
+
+    base: fmpq
+    rate: fmpq
+    order: fmpq
+
+    def coefficient(self) -> arb:
+        return arb(self.base) ** self.order
+
+
 class Law(ABC):
     mean: fmpq
     low = fmpq(0)  # the ends of the support
     high: fmpq | None = None
     decay: fmpq | None = None  # the transform is finite for s > -decay, or everywhere
     span: fmpq | None = None  # of the lattice that holds all the mass, if one does
+    pole: Pole | None = None
     delayed = False
 
     def transform(self, s: Any) -> Any:
@@ -68,6 +80,7 @@ class Gamma(Continuous):
     def __init__(self, shape: fmpq, scale: fmpq) -> None:
         self.shape, self.scale, self.rate = shape, scale, 1 / scale
         self.mean, self.decay = shape * scale, self.rate
+        self.pole = Pole(self.rate, self.rate, shape)
 
     def factor(self, s: Any) -> Any:
         return (1 + s * self.scale) ** -arb(self.shape)
@@ -140,6 +153,7 @@ class Uniform(Continuous):
 
     def __init__(self, a: fmpq, b: fmpq) -> None:
         self.low, self.high, self.width, self.mean = a, b, b - a, (a + b) / 2
+        self.pole = Pole(1 / self.width, fmpq(0), fmpq(1))
 
     def transform(self, s: Any) -> Any:
         return (-s * self.low).exp() * (-s * self.width).expm1() / (-s * self.width)

@@ -8,8 +8,9 @@ every kink has been smoothed away. On a lattice the transform is periodic, and o
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
+from itertools import count
 
 from flint import acb, acb_mat, arb, arb_mat
 
@@ -20,7 +21,7 @@ from numeric.flow.laws import Law
 from numeric.flow.plan import Plan, Point, Request, descend, weighted
 
 MAX_NODES = 1 << 19
-_FULL_NODES = 3000  # on a lattice, about the most that are not negligible after many steps
+_ARC_WORK, _SHORTEST_ARC = 150, 4
 
 
 class _Line:
@@ -35,6 +36,7 @@ class _Line:
 
     @cached_property
     def period(self) -> arb:
+        """L; or on a lattice, the whole number of spans in half of it."""
         period, span = (arb(self.excess + 2) / self.reach).mid(), self.kernel.span
         return period if span is None else (period / (2 * span)).upper().ceil().upper()
 
@@ -76,63 +78,106 @@ class _Line:
                 enough = middle
         return math.ceil(2**enough)
 
-    def plan(self) -> Plan:
-        digits = self.request.digits(self.excess if math.isfinite(self.excess) else 0)
-        count, lattice = self.request.counts.start, self.kernel.span is not None
-        light = 25 + 10 * len(self.kernel.laws) + count.bit_length() * (2 + self.kernel.size**3 / 3)
-        full = min(self.nodes, _FULL_NODES) if lattice and count > 100 else self.nodes
-        operations = self.nodes * light + full * self.request.node_work()
+    def cost(self) -> float:
+        return weighted(self.nodes, self.request.digits(self.excess)) if self.nodes < math.inf else math.inf
+
+    def plan(self, limit: float) -> Plan:
+        request, lattice = self.request, self.kernel.span is not None
         method = f"Fourier series on a {'circle' if lattice else 'line'}"
-        return Plan(method, self.side, digits, operations if self.nodes <= MAX_NODES else math.inf, self.run)
+        nodes = (
+            self._screened(limit)
+            if lattice
+            else range(int(self.nodes) + 1)
+            if self.nodes <= MAX_NODES
+            else None
+        )
+        if nodes is None:
+            return Plan.none()
+        digits = request.digits(request.excess(*request.bounds.chernoff(self.c)))
+        operations = len(nodes) * self._node_work()
+        return Plan(method, self.side, digits, operations, lambda: self._sum(nodes))
 
-    def _weight(self, s: Any) -> Any:
-        """What multiplies h(s) A(s)^(n-1) e: exp(st)/s or exp(st)/s^2, on a lattice summed over all periods."""
-        t, span, ramp = self.request.bounds.t, self.kernel.span, self.kernel.stationary
+    def _node_work(self) -> float:
+        return self.request.node_work() + 30 + 10 * len(self.kernel.laws)
+
+    def _node(self, index: arb) -> tuple[acb_mat, Powers]:
+        """The weighted h(s), and A(s). On a lattice exp(st)/s, or exp(st)/s^2, is summed over all periods."""
+        kernel, t, step = self.kernel, self.request.bounds.t, self.step()
+        s, span = acb(self.c, step * index), kernel.span
         if span is None:
-            return (s * t).exp() / (s * s if ramp else s)
-        last = (t / span).floor() * span
-        steps = -1 / (-s * span).expm1()
-        return span * (s * last).exp() * steps * (t - last + span * (steps - 1) if ramp else 1)
+            weight = (s * t).exp() / (s * s if kernel.stationary else s)
+        else:
+            last, steps = (t / span).floor() * span, -1 / (-s * span).expm1()
+            weight = (
+                span * (s * last).exp() * steps * (t - last + span * (steps - 1) if kernel.stationary else 1)
+            )
+        matrix = kernel.at(s)
+        return kernel.head(matrix) * (weight * step / arb.pi()), Powers(matrix)
 
-    def run(self) -> list[arb]:
-        request, kernel, c = self.request, self.kernel, self.c
-        nodes, step, before = int(self.nodes), self.step(), request.counts.start - 1
-        real = kernel.matrix(lambda law: law.transform(c))
-        negligible = kernel.head(real, bound=True) * abs(self._weight(c))
-        negligible *= (-arb(request.excess(negligible, Powers(real))) - 2).exp() / nodes
-        limits = Powers(real).advance(negligible, before).entries()
+    @cached_property
+    def _negligible(self) -> tuple[arb_mat, Powers]:
+        """A bound on all the nodes that are left out of a circle."""
+        row, powers = self.request.bounds.chernoff(self.c)
+        return row * arb(-self.request.excess(row, powers) - 2).exp(), powers
 
+    def _screened(self, limit: float) -> list[int] | None:
+        """The nodes of a circle that matter. After many steps few do, and one wide ball rules out a whole arc."""
+        if self.nodes > 2**50:
+            return None
+        row, powers = self._negligible
+        before, nodes = self.request.counts.start - 1, int(self.nodes)
+        limits = powers.advance(row / (nodes + 1), before).entries()
+        # Between several states the phases cancel only along paths, so moduli are taken after some steps.
+        level = 0 if self.kernel.size == 1 else 3
+        kept: list[int] = []
+        arcs = [range(nodes + 1)]
+        for examined in count(1):
+            if not arcs:
+                return kept
+            if examined * _ARC_WORK + len(kept) * self._node_work() > limit:
+                break
+            arc = arcs.pop()
+            head, powers = self._node(arb((arc[0] + arc[-1]) / 2, (len(arc) - 1) / 2))
+            head = _moduli(powers.advance(head, before % (1 << level)))
+            sizes = Powers(_moduli(powers.square(level))).advance(head, before >> level).entries()
+            if all(size <= limit for size, limit in zip(sizes, limits, strict=True)):
+                continue
+            if len(arc) <= _SHORTEST_ARC:
+                kept += arc
+            else:
+                arcs += [arc[len(arc) // 2 :], arc[: len(arc) // 2]]
+        return None
+
+    def _sum(self, nodes: Sequence[int]) -> list[arb]:
+        request, lattice = self.request, self.kernel.span is not None
         sums = PowerSums(len(request.counts))
-        for index in range(nodes + 1):
-            s = acb(c, step * index)
-            powers = Powers(acb_mat(kernel.matrix(lambda law, s=s: law.transform(s))))  # type: ignore[misc]
-            halved = index == 0 or (index == nodes and kernel.span is not None)
-            weight = self._weight(s) * step / arb.pi() / (1 + halved)
-            row = powers.advance(kernel.head(powers.square(0)) * weight, before)
-            if not all(abs(x) <= limit for x, limit in zip(row.entries(), limits, strict=True)):
-                sums.add(row, powers)
-            progress.report(index / nodes)
+        for done, index in enumerate(nodes):
+            row, powers = self._node(arb(index))
+            on_axis = index == 0 or (lattice and index == self.nodes)
+            sums.add(powers.advance(row / (1 + on_axis), request.counts.start - 1), powers)
+            progress.report(done / len(nodes))
 
-        aliased = 1 / (self.reach * 2 * arb.pi() / step).expm1()
+        aliased = 1 / (self.reach * 2 * arb.pi() / self.step()).expm1()
         errors = [(row * aliased, powers) for row, powers in self.neighbours]
-        errors.append((negligible * (nodes + 1), Powers(real)))
-        if kernel.span is None:
-            errors.append(self.remainder(nodes))
+        errors.append(self._negligible if lattice else self.remainder(nodes[-1]))
         columns = zip(sums.result(), *(request.spread(*error) for error in errors), strict=True)
         return [self.side * sum(column) for column in columns]
 
 
-def plan(request: Request) -> Plan:
+def _moduli(matrix: acb_mat) -> arb_mat:
+    return arb_mat(matrix.nrows(), matrix.ncols(), [entry.abs_upper() for entry in matrix.entries()])
+
+
+def plan(request: Request, limit: float) -> Plan:
     """The cheapest line that meets the request. Its work is infinite if none does."""
 
-    def best(side: int, index: int) -> Plan:
+    def best(side: int, index: int) -> _Line:
         def cost(point: Point) -> float:
-            line = _Line(request, side, point)
-            return weighted(line.nodes, request.digits(line.excess)) if line.nodes < math.inf else math.inf
+            return _Line(request, side, point).cost()
 
         # The neighbouring lines have to start clear of the first singularity.
         starts = ((index, narrowing * OCTAVE) for narrowing in range(0, 60, 2))
         start = next((point for point in starts if cost(point) < math.inf), (index, 0))
-        return _Line(request, side, descend(cost, start, (64, 16, 2))).plan()
+        return _Line(request, side, descend(cost, start, (64, 16, 2)))
 
-    return min((best(*saddle) for saddle in request.saddles()), key=lambda plan: plan.work)
+    return min((best(*saddle) for saddle in request.saddles()), key=_Line.cost).plan(limit)

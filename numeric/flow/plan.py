@@ -43,7 +43,7 @@ class Request:
         return math.ceil(max(excess, 0) / math.log(10)) + 12 + self.counts.stop.bit_length() // 2
 
     def node_work(self) -> float:
-        """The operations on balls that the powers at one node take, beside `Plan.work`'s other counts."""
+        """The operations on balls that the powers at one node take."""
         size, count = self.bounds.kernel.size, len(self.counts)
         squares = self.counts.stop.bit_length() * (3 + size**3 / 3)
         return squares + size * (math.sqrt(count) * (3 + size) + count / 8)
@@ -58,6 +58,10 @@ class Plan:
     digits: int
     operations: float
     run: Callable[[], list[arb]]
+
+    @classmethod
+    def none(cls) -> Plan:
+        return cls("", EARLY, 0, math.inf, list)
 
     @property
     def work(self) -> float:

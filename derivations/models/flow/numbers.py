@@ -81,7 +81,7 @@ class OfAmount(Computed):
     """`run(amount, *arguments, digits)`, on exact arguments: a ball around x could straddle a jump."""
 
     def __init__(
-        self, flow: SemiMarkovFlow, run: Callable[..., Estimate], arguments: Sequence[Term], latex: str
+        self, flow: SemiMarkovFlow, run: Callable[..., Estimate], arguments: Sequence[Term], latex: str = ""
     ) -> None:
         super().__init__(run, *arguments, latex=latex, rigorous=True, doubles=False)
         self.flow, self.symbols = flow, self.symbols | flow.symbols
