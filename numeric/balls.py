@@ -40,7 +40,7 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
 
 
 def _binomial(n: Any, k: Any) -> Any:
-    if k.is_integer() and k >= 0:
+    if isinstance(n, arb) and isinstance(k, arb) and k.is_integer() and k >= 0:
         return n.bin(int(k.unique_fmpz()))
     return (n + 1).gamma() * (k + 1).rgamma() * (n - k + 1).rgamma()
 

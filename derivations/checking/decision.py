@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import replace
 from random import Random
 
@@ -16,6 +17,7 @@ from derivations.core.evaluation import Evaluation
 from derivations.core.exact import EXACT
 from derivations.core.model import Model
 from derivations.core.ratio import Ratio
+from derivations.core.terms import Named, Term
 from derivations.notation import printing
 from numeric.deadline import time_limit
 from numeric.errors import LimitError, TimeLimitError, UnsupportedError
@@ -42,6 +44,8 @@ def decide(claim: Claim, seconds: float = SECONDS) -> Verdict:
                 shown, read_as=reading.shown(printing.TextPrinter()), latex=reading.shown(printing.Printer())
             )
             verdict = _decide(claim, reading)
+            if verdict.verdict == REFUTED:
+                verdict = replace(verdict, reason="; ".join([verdict.reason, *_conventions(reading)]))
     except ShapeError as error:
         verdict = Verdict(REFUTED, "the shapes do not fit", witness={"shapes": str(error)})
     except (TimeLimitError, UnsupportedError) as error:
@@ -73,6 +77,22 @@ def _decide(claim: Claim, reading: Reading) -> Verdict:
             return Verdict(UNDECIDED, "no point was found at which its conditions hold")
         return _undefined(troubles[0][0])
     return _prove(claim, reading, passed)
+
+
+def _conventions(reading: Reading) -> list[str]:
+    """What names such as E[T] were taken for. An author who means something else has to be told."""
+    meanings = {d.label: d.meaning for d in reading.model.declarations().values() if "[" in d.label}
+    members = (member.term for chain in reading.statement.chains for member in chain)
+    found = {}
+    for node in _outermost_names(*members):
+        if meaning := meanings.get(node.name):
+            found[f"{printing.text(node)} is read as: {meaning[0].lower()}{meaning[1:]}"] = None
+    return list(found)
+
+
+def _outermost_names(*terms: Term) -> Iterator[Named]:
+    for term in terms:
+        yield from [term] if isinstance(term, Named) else _outermost_names(*term.parts)
 
 
 def test(trial: Trial, levels: tuple[int, ...] = WORKING) -> tuple[Finding, dict | None]:

@@ -6,6 +6,7 @@ import argparse
 import io
 import os
 import sys
+import traceback
 from collections.abc import Sequence
 from importlib import import_module
 from typing import NoReturn
@@ -97,3 +98,10 @@ def _run(words: list[str]) -> int:
     except QderiveError as error:
         terminal.report_error(error)
         return BAD_INPUT if isinstance(error, InputError) else UNDECIDED
+    except BrokenPipeError:
+        raise
+    except Exception:
+        # Python's own status for a crash is 1, which here would say "refuted".
+        traceback.print_exc()
+        print("error: qderive itself failed, so nothing was decided", file=sys.stderr)
+        return UNDECIDED

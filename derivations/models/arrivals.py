@@ -143,8 +143,14 @@ class MAP(Model):
         return self._inverted(self._gap_tail_transform, t, self.psi * exp(self.D0 * t) * self.e)
 
     def _inverted(self, transform: Callable[[Term], Term], t: Term, by_exponential: Term) -> Term:
-        """Residues for the closed form; for numbers, the matrix exponential that they add up to."""
-        return Either(inverse_laplace(transform, t), by_exponential)
+        """Roots and residues for a small source; beyond that, the matrix exponential they add up to."""
+        inverse = inverse_laplace(transform, t)
+        is_rational = all(x.is_Rational for entries in self.parameters.values() for x in entries.flat)
+        return (
+            inverse
+            if inverse.transform.is_small and is_rational and not t.symbols
+            else Either(inverse, by_exponential)
+        )
 
     @quantity("F(#)", "The cdf is what the tail leaves", t=TIME)
     def interarrival_cdf(self, t: Term) -> Term:

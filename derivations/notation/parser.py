@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import difflib
-from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import reduce
 
@@ -15,9 +13,11 @@ from derivations.core.errors import FormulaError, MalformedError, ModelError, Sh
 from derivations.core.evaluation import Evaluation
 from derivations.core.operations import Entry, Function
 from derivations.core.terms import Given, Named, Power, Product, Quotient, Sum, Term
-from derivations.notation import constructs
-from derivations.notation.alphabet import ACCENTS, to_unicode
+from derivations.notation import binders, constructs
+from derivations.notation.alphabet import ACCENTS
 from derivations.notation.lexer import KEYWORDS, NEW_LINE, SPACED, TIGHT, Token
+from derivations.notation.record import Decimal, Number, Record
+from derivations.notation.suggestions import unknown_name
 from derivations.notation.typography import BRACKETS, BREAK, RELATIONS, Formula, tokenize
 from derivations.notation.vocabulary import Match, Vocabulary
 from numeric.balls import Balls
@@ -48,36 +48,6 @@ _NOT_OPERANDS = {
 }
 _NOT_OPERANDS |= {*RELATIONS, *KEYWORDS, *BRACKETS.values()}
 _LOST_BAR = "text copied from a PDF often loses its fraction bars and exponents"
-
-
-class Number(Given):
-    """A number that remembers how it was printed."""
-
-    def __init__(self, value: Fraction | sympy.Symbol, text: str) -> None:
-        super().__init__(value)
-        self.text = text
-
-
-@dataclass(frozen=True)
-class Decimal:
-    """A printed decimal, which may stand for any number that rounds to it."""
-
-    symbol: sympy.Symbol
-    value: Fraction
-    unit: Fraction  # of its last digit
-    span: tuple[int, int]  # of its digits, without any exponent
-    scale: Fraction  # the power of ten that follows them
-
-
-@dataclass
-class Record:
-    """What a reading met on its way, for repairs and for rounded numbers."""
-
-    loose_decimals: bool = False  # read each decimal as a symbol
-    decimals: list[Decimal] = field(default_factory=list)
-    spans: dict[tuple[str, int, int], None] = field(
-        default_factory=dict
-    )  # an ordered set of (kind, start, end)
 
 
 def read_expression(text: str, vocabulary: Vocabulary) -> Term:
@@ -212,7 +182,7 @@ class Parser:
                 self.check_juxtaposition(factors[-1])
                 factors.append(self.factor())
             elif self.peek() == "|" and self.peek(1) == "_" and not self.open_bars:
-                factors = [constructs.evaluation_bar(self, ordered_product(factors))]
+                factors = [binders.evaluation_bar(self, ordered_product(factors))]
             else:
                 return ordered_product(factors)
         raise self.error(f"a product is past the limit of {MAX_FACTORS} factors", start)
@@ -255,7 +225,7 @@ class Parser:
             elif self.peek() == "_" and _is_array(term):
                 term = self.entry(term)
             else:
-                raise self.unknown_name(start)
+                raise unknown_name(self, start)
         self.note("factor", start)
         return term
 
@@ -289,7 +259,7 @@ class Parser:
         label = len(texts) == 3 and texts[0] == "(" and not self.formula.tokens[mark + 1].implied
         if of_name and (texts in (["*"], ["+"], ["-"]) or (label and base is not constructs.EULER)):
             self.position = mark
-            raise self.unknown_name(base_start)
+            raise unknown_name(self, base_start)
         exponent = self.read(start, end)
         self.note("exponent", start, end)
         self.note("superscript", mark)
@@ -318,7 +288,7 @@ class Parser:
         if (term := constructs.read(self)) is not None:
             return term
         if token.is_letter or token.text in ACCENTS:
-            raise self.unknown_name(start)
+            raise unknown_name(self, start)
         raise self.unexpected()
 
     def is_eulers_number(self) -> bool:
@@ -393,40 +363,6 @@ class Parser:
             raise self.error("the power of ten is past the limit of 9999")
         self.position += length
         return int("".join(token.text for token in tokens[1:]))
-
-    def unknown_name(self, start: int) -> FormulaError:
-        tokens, end = self.formula.tokens, start + 1
-        if tokens[start].text in ACCENTS:
-            end = self.formula.partner[end] + 1
-        elif tokens[start].text in BRACKETS:
-            return self.unexpected()
-        while (
-            end < self.end
-            and tokens[end].joined
-            and (tokens[end].font or not self.vocabulary.has_plain(tokens[end].text))
-        ):
-            end += 1
-        while end < self.end and tokens[end].text in ("_", "^", "'"):
-            if tokens[end].text == "^" and tokens[end + 2].text not in ("(", "*", "+", "-"):
-                break
-            end = end + 1 if tokens[end].text == "'" else self.formula.partner[end + 1] + 1
-        written = self.formula.source(start, end)
-        known = {name.pattern.replace("#", "·"): None for name in self.vocabulary}
-        plain = {pattern.replace("{", "").replace("}", ""): pattern for pattern in known}
-        nearest = difflib.get_close_matches(written.replace("{", "").replace("}", ""), plain, n=1, cutoff=0.7)
-        symbols = [
-            to_unicode(name.pattern.replace("#", "·"))
-            for name in self.vocabulary
-            if name.role in ("symbol", "variable")
-        ]
-        hint = (
-            f"did you mean {plain[nearest[0]]}?"
-            if nearest
-            else f"the symbols here are {', '.join(dict.fromkeys(symbols))}"
-        )
-        return self.error(
-            f"unknown name {written}; {hint if nearest or symbols else 'only numbers can stand here'}", start
-        )
 
 
 def ordered_product(factors: list[Term]) -> Term:

@@ -9,7 +9,7 @@ from itertools import pairwise
 from derivations.core.calculus import Condition
 from derivations.core.errors import FormulaError
 from derivations.core.terms import Given, Named, Term, walk
-from derivations.notation import constructs
+from derivations.notation import binders
 from derivations.notation.alphabet import ACCENTS
 from derivations.notation.definitions import define
 from derivations.notation.lexer import KEYWORDS
@@ -203,7 +203,7 @@ def _read_clause(parser: Parser, clause: Range, statement: Statement) -> None:
     formula = parser.formula
     sides = formula.split(*clause, _EQUALS)
     if _has(formula, clause, _INEQUALITIES):
-        statement.conditions.append(constructs.condition(parser, *clause))
+        statement.conditions.append(binders.condition(parser, *clause))
     elif _is_listing(formula, *clause) and _has(formula, clause, (",",)):
         statement.conditions.append(_among(parser, *sides))
     elif len(membership := formula.split(*clause, (r"\in",))) == 2:

@@ -161,3 +161,7 @@ def test_a_bound_letter_inside_a_defined_name():
 def test_the_mean_is_the_integral_of_the_tail():
     law = {"model": "law", "law": "erlang(2, 3)"}
     assert verdict(law, "mean", r"\int_0^\infty (1 - \tilde{H}(x)) dx") == "confirmed"
+
+
+def test_a_refutation_says_what_a_conventional_name_was_taken_for():
+    assert "E[T] is read as: mean sojourn time" in check("mg1", "load", r"\lambda E[T]", repair=False).reason

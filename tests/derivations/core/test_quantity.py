@@ -49,7 +49,7 @@ def test_a_symbols_name_is_never_run(tmp_path):
 
 
 def test_doubles_give_way_where_they_cancel():
-    source = MMPP(np.ones((8, 8), dtype=int) - 8 * np.eye(8, dtype=int), range(1, 9))
+    source = MMPP(np.ones((16, 16), dtype=int) - 16 * np.eye(16, dtype=int), range(1, 17))
     assert "doubles" in source.interarrival_cdf(1).evalf(8).method
     estimate = source.interarrival_cdf("1e-12").evalf(8)
     assert "doubles" not in estimate.method

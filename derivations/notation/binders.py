@@ -1,0 +1,213 @@
+"""Notation that binds or ranges a variable: derivatives, sums, integrals, limits and conditions."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import sympy
+
+from derivations.core.calculus import Cases, Condition, Derivative, Integral, Limit, RootSummation, Summation
+from derivations.core.errors import MalformedError
+from derivations.core.terms import Given, Named, Term
+from derivations.notation.typography import RELATIONS
+from derivations.notation.vocabulary import Vocabulary, symbol_name
+
+if TYPE_CHECKING:
+    from derivations.notation.parser import Parser
+
+
+def condition(parser: Parser, start: int, end: int) -> Term:
+    if parser.formula.partner.get(start) == end - 1:
+        start, end = start + 1, end - 1
+    ranges = parser.formula.split(start, end, RELATIONS)
+    if len(ranges) < 2:
+        raise parser.error("a condition needs a comparison, such as n > 0", start)
+    relations = [parser.formula.tokens[stop].text.replace("≈", "=") for _, stop in ranges[:-1]]
+    return Condition([parser.read(*member) for member in ranges], relations)
+
+
+def is_d(parser: Parser, index: int) -> bool:
+    token = parser.formula.tokens[index]
+    if token.text == "d":
+        return token.font == "upright" or parser.vocabulary.match(parser.formula, index, parser.end) is None
+    return token.text == r"\partial"
+
+
+def free_variable(parser: Parser, start: int, end: int) -> sympy.Symbol:
+    term = parser.read(start, end)
+    if not (isinstance(term, Given) and term.is_scalar and term.entries[0, 0].is_Symbol):
+        raise parser.error("a variable has to stand here", start)
+    return term.entries[0, 0]
+
+
+def derivative(parser: Parser, above: tuple[int, int], below: tuple[int, int]) -> Term:
+    top = parser.within(above[0] + 1, above[1])
+    raised = top.script("^")
+    stop = below[1]
+    if raised:
+        marks = [i for i in parser.formula.top_level(*below) if parser.formula.tokens[i].text == "^"]
+        if not marks or parser.formula.source(marks[-1] + 2, stop - 1) != parser.formula.source(*raised):
+            raise parser.error("the two orders of this derivative differ", below[0], MalformedError)
+        stop = marks[-1]
+    variable = free_variable(parser, below[0] + 1, stop)
+    body = top.whole() if top.position < top.end else operand(parser, parser.vocabulary, stop_at_bar=True)
+    return Derivative(body, variable, Given(variable), parser.read(*raised) if raised else 1)
+
+
+def operand(parser: Parser, vocabulary: Vocabulary, stop_at_bar: bool = False) -> Term:
+    """What an operator such as a sum applies to: the rest of the product."""
+    end, tokens = parser.end, parser.formula.tokens
+    if stop_at_bar:
+        top = parser.formula.top_level(parser.position, end)
+        end = next(
+            (i for i in top if tokens[i].text == "|" and i + 1 < end and tokens[i + 1].text == "_"), end
+        )
+    inner = parser.within(parser.position, end, vocabulary)
+    inner.open_bars = parser.open_bars
+    body = inner.product()
+    parser.position = inner.position
+    return body
+
+
+def evaluation_bar(parser: Parser, body: Term) -> Term:
+    """body|_{z=1}, or with an upper limit the difference between two such values."""
+    parser.position += 2
+    start, end = parser.bracket()
+    sides = parser.formula.split(start, end, ("=",))
+    if len(sides) != 2:
+        raise parser.error("say which variable takes this value, as in |_{z=1}", start)
+    variable = free_variable(parser, *sides[0])
+    lower = Derivative(body, variable, parser.read(*sides[1]))
+    if (raised := parser.script("^")) is None:
+        return lower
+    upper = _limit_value(parser, *parser.formula.split(*raised, ("=",))[-1])
+    return (Limit(body, variable, None) if upper is None else Derivative(body, variable, upper)) - lower
+
+
+def up_to_bar(parser: Parser) -> Term:
+    tokens, opening = parser.formula.tokens, parser.position
+    top = parser.formula.top_level(opening + 1, parser.end)
+    bar = next(
+        (i for i in top if tokens[i].text == "|" and i + 1 < parser.end and tokens[i + 1].text == "_"), None
+    )
+    if bar is None:
+        raise parser.error(r"this \left. has no evaluation bar")
+    body = parser.read(opening + 1, bar)
+    parser.position = bar
+    return evaluation_bar(parser, body)
+
+
+def _bound(parser: Parser, start: int, end: int) -> tuple[sympy.Symbol, Vocabulary]:
+    """A new variable, spelt as the tokens in the range, and the vocabulary that knows it."""
+    tokens = parser.formula.tokens[start:end]
+    if not tokens or not tokens[0].is_letter or any(token.text != "'" for token in tokens[1:]):
+        raise parser.error("a single letter has to name the variable here", start)
+    variable = sympy.Dummy(tokens[0].text.lstrip("\\") + "p" * (len(tokens) - 1))
+    pattern = tokens[0].text + "'" * (len(tokens) - 1)
+    return variable, parser.vocabulary.extended(
+        [symbol_name(variable, "bound variable", "variable", pattern)]
+    )
+
+
+def _uncaptured(parser: Parser, body: Term, variable: sympy.Symbol, index: int) -> Term:
+    """Refuse a body in which a defined name hides the bound letter: it may or may not vary with it."""
+    renamed = any(name.meaning == f"stands for {variable.name}" for name in parser.vocabulary)
+    if (
+        sympy.Symbol(variable.name) in body.symbols
+        and not renamed
+        and parser.vocabulary.has_variable(variable.name)
+    ):
+        cause = f"a name under this sign depends on {variable.name}; give it {variable.name} as an argument"
+        raise parser.error(cause, index)
+    return body
+
+
+def _limit_value(parser: Parser, start: int, end: int) -> Term | None:
+    texts = [token.text for token in parser.formula.tokens[start:end]]
+    return None if texts in ([r"\infty"], ["+", r"\infty"]) else parser.read(start, end)
+
+
+def summation(parser: Parser) -> Term:
+    start, is_product = parser.position, parser.peek() == r"\prod"
+    parser.position += 1
+    below, above = parser.script("_"), parser.script("^")
+    if below and len(over_roots := parser.formula.split(*below, (":",))) == 2 and not is_product:
+        variable, vocabulary = _bound(parser, *over_roots[0])
+        members = [parser.read(*side, vocabulary) for side in parser.formula.split(*over_roots[1], ("=",))]
+        if len(members) == 2:
+            return RootSummation(operand(parser, vocabulary), variable, members[0] - members[1])
+    first, *others = parser.formula.split(*below, (",",)) if below else [(start, start)]
+    sides = parser.formula.split(*first, ("=",) if above else ("≥",))
+    if len(sides) != 2:
+        raise parser.error(r"a sum needs its index and both limits, as in \sum_{k=0}^{n}", start)
+    variable, vocabulary = _bound(parser, *sides[0])
+    lower, upper = parser.read(*sides[1]), _limit_value(parser, *above) if above else None
+    body = operand(parser, vocabulary)
+    for other in others:
+        holds = condition(parser.within(*other, vocabulary), *other)
+        body = Cases([(body, holds), (int(is_product), None)]) if body.is_scalar else holds * body
+    return Summation(_uncaptured(parser, body, variable, start), variable, lower, upper, is_product)
+
+
+def integral(parser: Parser) -> Term:
+    start = parser.position
+    parser.position += 1
+    below, above = parser.script("_"), parser.script("^")
+    if not below or not above:
+        raise parser.error("an integral needs both of its limits", start)
+    limits = parser.read(*below), _limit_value(parser, *above)
+    if parser.peek() == "{" and _differential(
+        parser, parser.position + 1, parser.formula.partner[parser.position]
+    ):
+        # The braces hold the differential too, and maybe factors after it.
+        inner = parser.within(*parser.bracket())
+        term = _integrand(inner, start, *limits)
+        return term * inner.whole() if inner.position < inner.end else term
+    return _integrand(parser, start, *limits)
+
+
+def _differential(parser: Parser, start: int, end: int) -> int | None:
+    depth = 0
+    for index in parser.formula.top_level(start, end):
+        if parser.formula.tokens[index].text == r"\int":
+            depth += 1
+        elif parser.formula.tokens[index].text == "d" and index + 1 < end and is_d(parser, index):
+            if depth == 0:
+                return index
+            depth -= 1
+    return None
+
+
+def _integrand(parser: Parser, sign: int, lower: Term, upper: Term | None) -> Term:
+    start, d = parser.position, _differential(parser, parser.position, parser.end)
+    if d is None:
+        raise parser.error("this integral has no differential, such as dx", sign)
+    cdf = parser.vocabulary.match(parser.formula, d + 1, parser.end)
+    integrate = cdf.name.integrate if cdf and len(cdf.arguments) == 1 else None
+    variable, vocabulary = _bound(parser, *(cdf.arguments[0] if cdf and integrate else (d + 1, d + 2)))
+    parser.position = cdf.end if cdf and integrate else d + 2
+    if d > start:
+        body = parser.read(start, d, vocabulary)
+    else:
+        body = operand(parser, vocabulary) if parser.starts_operand() else Given(1)
+    body = _uncaptured(parser, body, variable, sign)
+    if not cdf or not integrate:
+        return Integral(body, variable, lower, upper)
+    top = "#" if upper else r"\infty"
+    shown = rf"\int_{{#}}^{{{top}}} (#) \, \mathrm{{d}}{cdf.name.pattern}"
+    limits = [lower, upper] if upper else [lower]
+    return Named(shown, integrate(body, variable, lower, upper), "", *limits, body, Given(variable))
+
+
+def limit(parser: Parser) -> Term:
+    start = parser.position
+    parser.position += 1
+    below = parser.script("_")
+    sides = parser.formula.split(*below, (r"\to",)) if below else []
+    if len(sides) != 2:
+        raise parser.error(r"a limit needs its variable and its point, as in \lim_{t \to 0}", start)
+    variable, vocabulary = _bound(parser, *sides[0])
+    first, last = sides[1]
+    from_above = [token.text for token in parser.formula.tokens[first:last][-4:]] == ["^", "{", "+", "}"]
+    point = _limit_value(parser, first, last - 4 * from_above)
+    return Limit(_uncaptured(parser, operand(parser, vocabulary), variable, start), variable, point)

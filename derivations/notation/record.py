@@ -1,0 +1,40 @@
+"""What a reading keeps of the text beyond its meaning: printed digits, and where each part stands."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from fractions import Fraction
+
+import sympy
+
+from derivations.core.terms import Given
+
+
+class Number(Given):
+    """A number that remembers how it was printed."""
+
+    def __init__(self, value: Fraction | sympy.Symbol, text: str) -> None:
+        super().__init__(value)
+        self.text = text
+
+
+@dataclass(frozen=True)
+class Decimal:
+    """A printed decimal, which may stand for any number that rounds to it."""
+
+    symbol: sympy.Symbol
+    value: Fraction
+    unit: Fraction  # of its last digit
+    span: tuple[int, int]  # of its digits, without any exponent
+    scale: Fraction  # the power of ten that follows them
+
+
+@dataclass
+class Record:
+    """What a reading met on its way, for repairs and for rounded numbers."""
+
+    loose_decimals: bool = False  # read each decimal as a symbol
+    decimals: list[Decimal] = field(default_factory=list)
+    spans: dict[tuple[str, int, int], None] = field(
+        default_factory=dict
+    )  # an ordered set of (kind, start, end)
