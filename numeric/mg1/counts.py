@@ -16,13 +16,15 @@ import numpy as np
 from numeric import progress
 from numeric.arithmetic import Arithmetic, Array
 from numeric.errors import LimitError, UnsupportedError
-from numeric.markov import reachability
+from numeric.graphs import reachability
 from numeric.mg1.service import Service
 from numeric.precision import to_ball
 
 MAX_STEPS = 100_000
 _LARGEST_PRODUCT = 200  # of phases of the source and of the service, for one linear system in both
-_LARGEST_BLOCKS = 160  # rows of a block matrix whose transform is taken directly
+# Rows of a block matrix whose transform is taken directly: by choice, and as the last resort.
+_SMALL_BLOCKS, _LARGEST_BLOCKS = 160, 640
+_UNDERFLOW = 1e-300
 _STIFF = 200  # steps of uniformisation in a mean service, past which the direct transform is quicker
 
 
@@ -49,7 +51,7 @@ def during_service(
     if _suits_phases(service, size):
         return _by_phases(arithmetic, service, D0, D1, top, beyond)
     steps = float(arithmetic.norm(D0.diagonal())) * float(service.mean)
-    if steps > _STIFF and (top + 2) * size <= _LARGEST_BLOCKS:
+    if steps > _STIFF and (top + 2) * size <= (_LARGEST_BLOCKS if steps > MAX_STEPS / 4 else _SMALL_BLOCKS):
         return _by_blocks(arithmetic, service, D0, D1, top, beyond)
     if steps > MAX_STEPS:
         raise _too_stiff()
@@ -76,13 +78,6 @@ def tails(levels: Array) -> Array:
     return np.cumsum(levels[::-1], axis=0)[::-1]
 
 
-def occupation(arithmetic: Arithmetic, generator: Array) -> Array:
-    """The inverse of minus a transient generator, with exact zeros where no path leads."""
-    times = arithmetic.inverse(-generator)
-    times[~reachability(arithmetic.nonzero(generator))] = arithmetic.number(0)
-    return times
-
-
 def _too_stiff() -> LimitError:
     return LimitError(
         f"counting the arrivals in a service takes over {MAX_STEPS} steps of uniformisation, "
@@ -97,9 +92,7 @@ def _by_phases(
     assert service.phases
     initial, generator, exits = map(arithmetic.array, service.phases)
     size, unit, stages = len(D0), arithmetic.eye(len(D0)), arithmetic.eye(len(initial))
-    below, above = (
-        occupation(arithmetic, np.kron(D, stages) + np.kron(unit, generator)) for D in (D0, beyond)
-    )
+    below, above = (arithmetic.inverse(-np.kron(D, stages) - np.kron(unit, generator)) for D in (D0, beyond))
     entering, arriving, rows = np.kron(unit, initial[None, :]), np.kron(D1, stages), []
     for _ in range(top):
         rows.append(arithmetic.dot(entering, below))
@@ -149,10 +142,14 @@ def _by_uniformisation(
         live = min(step, top) + 1
         probabilities[:live] += state[:live] * _weight(arithmetic, masses[step])
         times[:live] += state[:live] * _weight(arithmetic, longer[step])
+        if arithmetic.dtype is float and longer[step] + left[step] < _UNDERFLOW:
+            return Counts(probabilities, times / rate)
         if step >= top and step % 8 == 0:
             # No entry of the state is above 1, so the weights still to come bound the error.
             positive = [x[arithmetic.nonzero(x)] for x in (probabilities, times)]
-            smallest = min(to_ball(np.min(arithmetic.settle(x))) for x in positive)
+            smallest = min(
+                to_ball(np.min(arithmetic.settle(x), initial=arithmetic.number(1))) for x in positive
+            )
             before, reached = reached, len(positive[0])
             if before == reached and longer[step] + left[step] < smallest * to_ball(arithmetic.eps):
                 return Counts(probabilities, times / rate)
@@ -167,6 +164,5 @@ def _by_uniformisation(
 
 
 def _weight(arithmetic: Arithmetic, ball: Any) -> Any:
-    if arithmetic.dtype is float and ball < 1e-290:
-        raise UnsupportedError("the chance of so many arrivals is below the range of doubles")
-    return arithmetic.number(+ball)
+    # No term is negative, so what underflows is an absolute error below any result trusted in doubles.
+    return 0.0 if arithmetic.dtype is float and not ball > 2 * _UNDERFLOW else arithmetic.number(+ball)

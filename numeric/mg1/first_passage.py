@@ -17,7 +17,7 @@ from numeric.arithmetic import Arithmetic, Array
 from numeric.balls import Balls, from_flint, to_flint
 from numeric.doubles import Doubles
 from numeric.errors import ConvergenceError, UnsupportedError
-from numeric.markov import reachability
+from numeric.graphs import reachability
 from numeric.mg1.service import Service
 from numeric.precision import log10, to_ball, widen
 

@@ -23,7 +23,7 @@ from numeric.balls import Balls
 from numeric.errors import LimitError
 from numeric.estimate import Estimate
 from numeric.inversion.pgf import pgf_estimate
-from numeric.mg1.counts import during_service, effort, occupation
+from numeric.mg1.counts import during_service, effort
 from numeric.mg1.service import Service
 from numeric.mg1.spectrum import Inputs, Spectrum
 
@@ -82,7 +82,7 @@ def _rises(arithmetic: Arithmetic, service: Service, band: int, D0: Array, D1: A
     sums = during_service(arithmetic, service, D0, D1, band, D0 + arithmetic.dot(D1, G)).probabilities
     for n in range(band - 1, 0, -1):
         sums[n] += arithmetic.dot(sums[n + 1], G)
-    visits = occupation(arithmetic, sums[1] - arithmetic.eye(len(G)))
+    visits = arithmetic.inverse(arithmetic.eye(len(G)) - sums[1])
     return arithmetic.dot(sums[1:].reshape(-1, len(G)), visits).reshape(band, *G.shape)
 
 

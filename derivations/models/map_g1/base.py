@@ -16,7 +16,7 @@ from derivations.core.evaluation import Evaluation, exact_value
 from derivations.core.exact import EXACT
 from derivations.core.laws.reading import read_law
 from derivations.core.model import Model, named
-from derivations.core.operations import taylor_coefficients
+from derivations.core.operations import submatrix, taylor_coefficients
 from derivations.core.quantity import quantity
 from derivations.core.ratio import to_sympy
 from derivations.core.terms import SCALAR, Given, Shape, Term
@@ -30,11 +30,11 @@ from numeric.simulate.single_server import simulate_queue
 from numeric.simulate.statistics import Observation, Progress
 
 SERVICE_HELP = 'law of the service time, such as "erlang(3, 5)"; "general" stands for any law'
-MAX_COUNT = 5000
+MAX_COUNT = 4000
 _WRITTEN_OUT = 8  # the highest count of arrivals whose probability is written out
 
 
-class _Substituted(Computed):
+class Substituted(Computed):
     """Numbers for a model with symbols: those of the model in which the symbols have their values."""
 
     def __init__(self, model: Model, build: Callable[..., Term], arguments: tuple[Term, ...], shape: Shape):
@@ -72,6 +72,11 @@ class SingleServer(Model):
             *self.service.names("the service time"),
             named(self.rho, "load", role="symbol"),
             named(self.source.psi, "law of the phase just after an arrival"),
+            Name(
+                r"\boldsymbol{P}(#, #)",
+                "probability of n arrivals in a time t, by the phases at its two ends",
+                lambda n, t: self.source.count_pmf_matrix(n, t).term,
+            ),
         ]
 
     def abbreviations(self) -> list[Any]:
@@ -99,7 +104,7 @@ class SingleServer(Model):
 
     def _numerically(self, build: Callable[..., Term], *arguments: Term, shape: Shape = SCALAR) -> Term:
         """`build(model, *arguments)` for an algorithm that needs the model's exact numbers."""
-        return _Substituted(self, build, arguments, shape) if self.symbols else build(self, *arguments)
+        return Substituted(self, build, arguments, shape) if self.symbols else build(self, *arguments)
 
     def _simulated(
         self, length: int, seed: int, progress: Progress | None, capacity: int | None = None
@@ -174,11 +179,21 @@ class SingleServer(Model):
         formula = Computed(exactly, self.D0, self.D1, shape=self.I.shape, latex=latex, exact=True)
         return Either(formula, self._numerically(lambda model: model._counted(count), shape=self.I.shape))
 
-    def _counted(self, count: int) -> Term:
-        def run(arithmetic: Arithmetic, D0: Array, D1: Array) -> Array:
-            return during_service(arithmetic, self._server, D0, D1, count, beyond=D0).probabilities[count]
+    @cached_property
+    def _tables(self) -> dict[int, Term]:
+        return {}
 
-        return Computed(run, self.D0, self.D1, shape=self.I.shape, method="counts without subtraction")
+    def _counted(self, count: int) -> Term:
+        """A_n from a stack of them, so that a run of counts costs no more than the last."""
+        size, top = self.states, 1 << max(3, count.bit_length())
+
+        def run(arithmetic: Arithmetic, D0: Array, D1: Array) -> Array:
+            return during_service(arithmetic, self._server, D0, D1, top - 1, beyond=D0).probabilities
+
+        if top not in self._tables:
+            method = "counts without subtraction"
+            self._tables[top] = Computed(run, self.D0, self.D1, shape=(top * size, size), method=method)
+        return submatrix(self._tables[top], range(count * size, (count + 1) * size), range(size))
 
     @quantity(r"\boldsymbol{U}", "An idle period ends with the next arrival", layout="matrix")
     def U(self) -> Term:

@@ -10,7 +10,7 @@ import math
 from collections.abc import Callable
 from functools import cached_property
 
-from derivations.core.algorithms import Computed, Either, indexed
+from derivations.core.algorithms import Either, indexed
 from derivations.core.calculus import removable
 from derivations.core.domains import INDEX, ORDER, PGF
 from derivations.core.errors import ModelError
@@ -28,8 +28,7 @@ _COEFFICIENT = "Read off the coefficient"
 
 def _as_coefficient(block: Term, order: int) -> Term:
     """Shown as the coefficient that it is, and not as a block of a larger matrix."""
-    latex = rf"[(z - 1)^{{{order}}}] \boldsymbol{{A}}(z)"
-    return Computed(lambda _, value: value, block, shape=block.shape, latex=latex, exact=True, rigorous=True)
+    return Named(rf"[(z - 1)^{{{order}}}] \boldsymbol{{A}}(z)", block)
 
 
 class QueueLengths(WaitingTimes):

@@ -13,7 +13,7 @@ import math
 from collections.abc import Callable
 from functools import cached_property
 
-from derivations.core.algorithms import Computed, Either, indexed
+from derivations.core.algorithms import Either, indexed
 from derivations.core.calculus import removable
 from derivations.core.domains import LAPLACE, ORDER, PROBABILITY, TIME
 from derivations.core.errors import ModelError
@@ -199,9 +199,7 @@ class WaitingTimes(StableQueue):
     def _quantile(self, name: str, p: Term) -> Term:
         algorithm = self._numerically(lambda model, p: Quantile(model, name).at(p), p)
         tail = getattr(self, f"{name}_ccdf").declaration.label.replace("#", "t")
-        return Computed(
-            lambda _, level, time: time, p, algorithm, latex=rf"\min\{{t : {tail} \le 1 - #\}}", rigorous=True
-        )
+        return Named(rf"\min\{{t : 1 - {tail} \geq #\}}", algorithm, "", p)
 
     @quantity("q_{V}(#)", _QUANTILE, p=PROBABILITY)
     def virtual_wait_quantile(self, p: Term) -> Term:

@@ -1,0 +1,82 @@
+"""The MMPP/G/1 queue beside line-solver and beside mpmath's inversion. Needs the `benchmark` extra."""
+
+import mpmath
+import numpy as np
+from line_solver.api.qsys.mmapgk1 import qsys_mmapgk1
+
+from derivations import MMPPG1
+from tests.benchmarks.timing import compare, seconds
+
+LOAD = 0.7
+
+
+def source(phases):
+    """A dense generator and rates, in decimals as a user would give them, and the mean rate."""
+    random = np.random.default_rng(phases)
+    scale = 1000 * 10 ** len(str(phases))
+    moves = random.integers(1, 2 * scale // phases, (phases, phases))
+    moves -= np.diag(moves.sum(axis=1))
+    Q, rates = moves / scale, random.integers(200, 2000, phases) / 1000
+    return Q, rates, np.linalg.solve((Q + 1).T, np.ones(phases)) @ rates
+
+
+def against_line_solver(phases):
+    """The mean wait and 20 points of its tail to 8 digits, from the raw matrices."""
+    Q, rates, mean_rate = source(phases)
+    stage = round(2 * mean_rate / LOAD, 3)
+    times = [k / 2 for k in range(1, 21)]
+    results = {}
+
+    def ours():
+        queue = MMPPG1(Q, rates, f"erlang(2, {stage})")
+        mean, tail = queue.wait_mean().evalf(8), queue.wait_ccdf(times).evalf(8)
+        results["ours"] = np.array([float(mean), *np.array(tail)])
+
+    def theirs():
+        D1 = np.diag(rates)
+        service = [np.array([[-stage, stage], [0, -stage]]), np.array([[0, 0], [stage, 0]])]
+        result = qsys_mmapgk1([Q - D1, D1, D1], [service], w_points=np.array(times), num_w_moms=1)
+        results["theirs"] = np.array([result.meanWaitingTime[0], *(1 - result.waitCDF.ravel())])
+
+    repeats = 3 if phases > 50 else 15
+    compare(f"{phases} phases, line-solver", seconds(ours, repeats), seconds(theirs, repeats), 3)
+    # The peer's error in a tail is absolute.
+    np.testing.assert_allclose(results["ours"], results["theirs"], rtol=1e-7, atol=1e-7)
+
+
+def against_mpmath(phases=10, digits=30, sampled=(4, 49, 99)):
+    """100 points of a tail under gamma service. mpmath is given the idle vector, and timed on a few."""
+    Q, rates, mean_rate = source(phases)
+    scale, times = round(LOAD / mean_rate / 2.5, 3), [k / 10 for k in range(1, 101)]
+    results = {}
+
+    def ours():
+        results["queue"] = queue = MMPPG1(Q, rates, f"gamma(2.5, {scale})")
+        results["ours"] = queue.virtual_wait_ccdf(times).evalf(digits).value
+
+    ours_time = seconds(ours, 3)
+    with mpmath.workdps(3 * digits):
+        idle = mpmath.matrix([results["queue"].y(0).evalf(3 * digits).value])
+        generator, arrivals = (mpmath.matrix(x.astype(str).tolist()) for x in (Q, np.diag(rates)))
+        theta, unit, ones = mpmath.mpf(str(scale)), mpmath.eye(phases), mpmath.ones(phases, 1)
+
+    def transform(s):
+        system = s * unit + generator - arrivals * (1 - (1 + theta * s) ** -2.5)
+        return 1 / s - (idle * mpmath.lu_solve(system, ones))[0]
+
+    def theirs():
+        with mpmath.workdps(digits):
+            points = (mpmath.mpf(str(times[k])) for k in sampled)
+            results["theirs"] = [mpmath.invertlaplace(transform, t, method="cohen") for t in points]
+
+    theirs_time = seconds(theirs, 2) * len(times) / len(sampled)
+    compare(f"{phases} phases, {digits} digits, mpmath's fastest method", ours_time, theirs_time, 100)
+    with mpmath.workdps(digits + 10):
+        gap = max(abs(results["ours"][k] / x - 1) for k, x in zip(sampled, results["theirs"], strict=True))
+    assert gap < 10.0 ** (3 - digits), gap
+
+
+if __name__ == "__main__":
+    for size in (2, 20, 200):
+        against_line_solver(size)
+    against_mpmath()
