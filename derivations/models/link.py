@@ -26,7 +26,7 @@ from derivations.core.quantity import quantity
 from derivations.core.terms import Given, Named, Term
 from derivations.models.finite_buffer import levels
 from derivations.models.harq import HARQ
-from derivations.models.map_g1.base import _Substituted as Substituted
+from derivations.models.map_g1.base import Substituted
 from derivations.models.map_g1.service import numeric_service
 from derivations.models.slotted import Slotted, read_protocol
 from derivations.models.tcp.source import Sender, column

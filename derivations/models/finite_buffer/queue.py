@@ -6,7 +6,7 @@ Its level just after departures is a finite Markov chain, so there is a steady s
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from random import Random
 from typing import Any, ClassVar, Self
@@ -155,7 +155,7 @@ class _Queue(SingleServer, FiniteBuffer):
 
     # The wait of an admitted customer.
 
-    def _wait_series(self, s: Any, coefficients: list[Term]) -> Term:
+    def _wait_series(self, s: Any, coefficients: Sequence[Term]) -> Term:
         arguments = s, Blocks([coefficients]), self._departures, self.U().term, self.D0, self.D1
         latex = r"[\boldsymbol{x}_{0} \boldsymbol{e} + \sum_{n=1}^{K-1} H^{n-1} \boldsymbol{v}_{n}(#) "
         latex += r"\boldsymbol{D}_{1} \boldsymbol{e}]"

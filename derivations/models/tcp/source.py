@@ -173,10 +173,14 @@ class TCP(Model):
         """Simulated values; `length` counts round trips."""
         from numeric.simulate.tcp import simulate_tcp
 
+        if self.symbols:
+            raise ModelError("model", "a model with symbols cannot be simulated")
         sender = self.sender
         terms = (self.p, sender.rtt, sender.timeout, sender.base_rate)
-        numbers = doubles(*(exact_value(term)[0, 0] for term in terms))
-        return simulate_tcp(sender.max_window, sender.acked_per_ack, *numbers, length, seed, progress)
+        loss, rtt, timeout, rate = doubles(*(exact_value(term)[0, 0] for term in terms))
+        return simulate_tcp(
+            sender.max_window, sender.acked_per_ack, loss, rtt, timeout, rate, length, seed, progress
+        )
 
     # One round.
 
