@@ -13,6 +13,7 @@ from flint import arb
 from numeric.arithmetic import Arithmetic, Array
 from numeric.balls import Balls
 from numeric.doubles import Doubles
+from numeric.precision import widen
 
 
 def tabulate(pmf: list[Any], tail: Any, excess: Any) -> Array:
@@ -32,12 +33,24 @@ def poisson_table(arithmetic: Arithmetic, mean: Any, last: int) -> Array:
     pmf = [arithmetic.function("exp", -mean)]
     for n in range(1, last + 1):
         pmf.append(pmf[-1] * mean / n)
-    if isinstance(arithmetic, Balls):
-        # Both sums over n >= last are Kummer series of positive terms.
-        tail = pmf[-1] * mean.hypgeom_1f1(1, last + 1)
-        return tabulate(pmf, tail, pmf[-1] * mean / (last + 1) * mean.hypgeom_1f1(2, last + 2))
+    if isinstance(arithmetic, Balls) and mean < last:
+        return tabulate(pmf, *_poisson_far_end(arithmetic, mean, last, pmf[-1]))
     tail = 1 - sum(pmf[:-1])
     return tabulate(pmf, tail, (mean - last) * tail + last * pmf[-1])
+
+
+def _poisson_far_end(balls: Balls, mean: arb, last: int, probability: arb) -> tuple[arb, arb]:
+    """The tail and the excess at a count above the mean, added upwards."""
+    tail, excess, beyond, eps = probability, arb(0), 0, balls.eps
+    while True:
+        beyond += 1
+        probability = probability * mean / (last + beyond)
+        tail, excess = tail + probability, excess + beyond * probability
+        # What is left of either sum is below a geometric series, with this ratio between its terms.
+        ratio = mean / (last + beyond + 1) * (beyond + 1) / beyond
+        rest = beyond * probability * ratio / (1 - ratio)
+        if ratio < 1 and not rest.mid() > (eps * excess).mid():
+            return widen(tail, rest), widen(excess, rest)
 
 
 def geometric_table(arithmetic: Arithmetic, success: Any, failure: Any, first: int, last: int) -> Array:

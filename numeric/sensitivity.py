@@ -9,9 +9,8 @@ from flint import arb
 
 from numeric.arithmetic import Arithmetic, Array
 from numeric.balls import Balls
-from numeric.doubles import Doubles
-from numeric.errors import UnsupportedError
 
+_COARSE = Balls(12)
 _MARGIN = 1.25  # for the terms past the first order
 
 
@@ -24,23 +23,13 @@ def law_with_sensitivity(
     turn is moved to the edge of its ball, and the relative changes of the law are added up.
     """
     middle, spread = balls.settle(transition), 0
-    law = _quickly(solve, middle, *others)
+    law = solve(_COARSE, middle, *others)
     held = balls.nonzero(law)
     for i, j in np.argwhere(balls.nonzero(transition) & ~np.eye(len(transition), dtype=bool)):
         moved = middle.copy()
         moved[i, j] += transition[i, j].rad()
         moved[i, i] -= transition[i, j].rad()
-        ratios = _quickly(solve, moved, *others)[held] / law[held]
+        ratios = solve(_COARSE, moved, *others)[held] / law[held]
         spread = spread + np.array([abs(ratio.log()) for ratio in ratios])
     law[held] *= np.frompyfunc(lambda x: arb(0, (_MARGIN * x).upper()).exp(), 1, 1)(spread)
     return law
-
-
-def _quickly(solve: Callable[..., Array], *arrays: Array) -> Array:
-    try:
-        doubles = Doubles()
-        with doubles.active():
-            law = solve(doubles, doubles.array(arrays[0]), *(array.astype(float) for array in arrays[1:]))
-        return np.frompyfunc(arb, 1, 1)(law)
-    except (ArithmeticError, UnsupportedError):
-        return solve(Balls(16), *arrays)

@@ -30,6 +30,7 @@ from flint import arb, arb_poly
 
 from numeric.arithmetic import Arithmetic, Array
 from numeric.balls import Balls
+from numeric.batches import poisson_table
 from numeric.errors import ConvergenceError
 from numeric.precision import held_digits, to_ball, to_mpmath
 
@@ -42,13 +43,17 @@ def erlang_mass(arithmetic: Arithmetic, order: int, tilt: Any, lower: Any, upper
     balls = arithmetic if isinstance(arithmetic, Balls) else Balls(30)
     with balls.active():
         rate = 1 + to_ball(tilt)
-        start, end = rate * lower, None if upper is None else rate * upper
-        if end is not None and start < order:
-            mass = end.gamma_lower(order, regularized=1) - start.gamma_lower(order, regularized=1)
-        else:
-            beyond = 0 if end is None else end.gamma_upper(order, regularized=1)
-            mass = start.gamma_upper(order, regularized=1) - beyond
-        return arithmetic.number(mass / rate**order)
+        below, above = _erlang_tails(balls, order, rate * lower)
+        if upper is not None:
+            below_end, above_end = _erlang_tails(balls, order, rate * upper)
+            above = below_end - below if below < 0.5 else above - above_end
+        return arithmetic.number(above / rate**order)
+
+
+def _erlang_tails(balls: Balls, order: int, y: arb) -> tuple[arb, arb]:
+    """P[Y < y] and P[Y >= y]: a Poisson count of mean y reaches the order, or stays below it."""
+    pmf, tails, _ = poisson_table(balls, y, order)
+    return tails[-1], pmf[:-1].sum()
 
 
 def eigenvalues(arithmetic: Arithmetic, hermitian: Array) -> Array:

@@ -48,7 +48,9 @@ def simulate(
         errors = factors * np.exp(-decays * snrs[:, None])
         best = np.where(errors <= link.target, np.arange(len(rates)), -1).max(axis=1)
         packets = np.where(best >= 0, rates[best], 0)
-        seen = {f"snr_cdf({level})": ((snrs <= float(level)).sum(), count) for level in levels}
+        seen: dict[str, tuple[float, float]] = {
+            f"snr_cdf({level})": ((snrs <= float(level)).sum(), count) for level in levels
+        }
         seen["service_mean"] = packets.sum(), count
         seen["mean_per"] = packets @ errors[np.arange(count), best], packets.sum()
         if link.doppler:

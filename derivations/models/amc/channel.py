@@ -140,6 +140,11 @@ class AMCChannel(Model):
     def _require_slow_fading(self) -> None:
         leaving = Run([total(self._moves(n).values()) for n in range(self.states)]).enclose(40)
         worst = max(range(self.states), key=lambda n: leaving[n].upper())
+        if not all(probability > 0 for probability in leaving):
+            raise ModelError(
+                "receive_correlation",
+                "Monte Carlo finds no digit of its crossing rates; leave out the doppler",
+            )
         if not leaving[worst] < 1:
             doppler, probability = self.parameters["doppler"], float(leaving[worst])
             raise ModelError(

@@ -31,7 +31,7 @@ class Gain:
     def _lst(self, s: Term) -> Term:
         why = (
             f"Zero forcing leaves the stream {self.order} of {self.receive} receive dimensions, and each "
-            "adds a unit exponential to its gain Y, which so has the transform"
+            "adds a unit exponential to its gain Y, so that Y has the transform"
         )
         return Named(r"\phi(#)", (1 + s) ** -self.order, why if isinstance(s, Given) else "", s)
 
@@ -91,7 +91,7 @@ class CorrelatedGain(Gain):
         )
         self.spectrum = Named(r"\boldsymbol{r}", spectrum, "Receive correlation acts through its eigenvalues")
         spare = self.order - 1
-        lagrange = r"\prod_{j \ne i} \frac{x - r_{j}}{r_{i} - r_{j}}"
+        lagrange = r"\prod_{j \ne i} (x - r_{j})/(r_{i} - r_{j})"
         entry = rf"\left[r_{{i}}^{{{spare}}} [x^{{{spare}}}] {lagrange}\right]"
         shares = Computed(lambda _, r: zero_forcing.shares(r, transmit), self.spectrum, shape=shape)
         why = "The gain is a signed mixture with one part for each eigenvalue, and the weights"

@@ -34,7 +34,8 @@ def read_modes(value: Any, target: sympy.Expr) -> list[Mode]:
         raise ModelError("modes", "expected a list of tables, each with a rate, a and g")
     if len(value) > MAX_MODES:
         raise ModelError("modes", f"{len(value)} modes are past the limit of {MAX_MODES}")
-    modes, previous = [], sympy.S.Zero
+    modes: list[Mode] = []
+    previous = sympy.S.Zero
     for number, item in enumerate(value, 1):
         field = f"modes, mode {number}"
         table = parameters.table(field, item, ["rate", "a", "g"])

@@ -122,6 +122,14 @@ def test_monte_carlo_crossings_are_seeded_and_claim_two_digits():
     assert_digits(draws[0], draws[2].value, 2)
 
 
+@pytest.mark.parametrize("transmit", [2, 3])
+def test_a_strong_correlation_keeps_its_digits_at_a_rare_level(transmit):
+    link = channel(transmit_antennas=transmit, doppler=1, receive_correlation=equicorrelated(3, "0.8"))
+    one, other = (link.replace(seed=seed).crossing_rate(20_000).estimate(5) for seed in (0, 1))
+    assert one.value < 1e-19
+    assert_digits(one, other.value, 2)
+
+
 def test_the_chain_of_modes_keeps_their_probabilities():
     formula = r"\boldsymbol{\mu M} = \boldsymbol{\mu}, \quad \boldsymbol{M e} = \boldsymbol{e}"
     assert derivations.check("amc-channel", None, formula, repair=False).holds
