@@ -175,13 +175,19 @@ class _Search:
                 text = self.printer.show(from_sympy(factor), printing.PRODUCT)
                 divides = factor.as_numer_denom()[1] != 1
                 found.append((length(factor) + 2 * divides, editor.factor_before(span, text)))
-            if (whole := self._short(new)) is not None and len(source) <= 30 and span not in self.wrong:
+            if (whole := self._short(new)) is not None and self._is_minor(span):
                 binding = printing.SUM if span in editor.of("sum") else printing.PRODUCT
                 text = self.printer.show(from_sympy(whole), binding)
                 found.append(
                     (length(whole) + 1 + len(source) // 8, edit(span, text, f"{source} becomes {text}"))
                 )
         return sorted(found, key=lambda pair: pair[0])
+
+    def _is_minor(self, span: Span) -> bool:
+        """Whether a part is so little of the formula that writing it anew still counts as an edit."""
+        names = self.editor.of("name", "number")
+        inside = sum(span[0] <= start and end <= span[1] for start, end in names)
+        return inside <= 4 and 2 * inside <= len(names)
 
     def _solve_for(self, span: Span) -> tuple[Scalar, Scalar] | None:
         """The value of a part of the text, and the value that it would need."""

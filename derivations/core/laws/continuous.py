@@ -112,6 +112,8 @@ class Erlang(Gamma):
 
 
 class Exponential(Erlang):
+    """The memoryless time, with mean 1/rate."""
+
     name = "exponential"
 
     def __init__(self, rate: Any) -> None:
@@ -136,6 +138,8 @@ class Hyperexponential(PhaseType):
 
 
 class Uniform(Law):
+    """Uniform between a and b."""
+
     name = "uniform"
 
     def __init__(self, a: Any, b: Any) -> None:

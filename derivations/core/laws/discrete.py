@@ -61,6 +61,8 @@ class Table(Law):
 
 
 class Deterministic(Table):
+    """Always d."""
+
     name = "deterministic"
 
     def __init__(self, d: Any) -> None:
@@ -70,6 +72,8 @@ class Deterministic(Table):
 
 
 class Bernoulli(Table):
+    """1 with probability p, and 0 otherwise."""
+
     name = "bernoulli"
 
     def __init__(self, p: Any) -> None:
@@ -79,7 +83,7 @@ class Bernoulli(Table):
 
 
 class Geometric(Law):
-    """The count of trials up to the first success, on 1, 2, ...."""
+    """The count of trials up to the first success, from 1 upwards."""
 
     name = "geometric"
     counting = True
@@ -109,7 +113,7 @@ class Geometric(Law):
 
 
 class Geometric0(Geometric):
-    """The count of failures before the first success, on 0, 1, ..., given by its mean."""
+    """The count of failures before the first success, from 0 upwards, given by its mean."""
 
     name = "geometric0"
     first = 0
@@ -121,6 +125,8 @@ class Geometric0(Geometric):
 
 
 class Poisson(Law):
+    """The count of events that come at a constant rate."""
+
     name = "poisson"
     counting = True
 
