@@ -67,7 +67,7 @@ def censor(arithmetic: Arithmetic, moves: Moves, probabilities: Array) -> Iterat
         np.add.at(wide, places, probabilities[new.kinds])
 
         rows, columns, exits = all_rows[:cut], all_columns[:cut], wide[cut:, :cut].copy()
-        stays = _visits_before_exit(arithmetic, wide[cut:, cut:], exits.sum(axis=1))
+        stays = visits_before_exit(arithmetic, wide[cut:, cut:], exits.sum(axis=1))
         visits = arithmetic.dot(wide[:cut, cut:], stays)
         front = _add_product(arithmetic, wide[:cut, :cut], visits, exits)
         progress.report(1 - start / moves.states)
@@ -79,7 +79,7 @@ def way_back(arithmetic: Arithmetic, moves: Moves, probabilities: Array) -> list
     return [(step.block, step.rows, step.visits) for step in censor(arithmetic, moves, probabilities)][::-1]
 
 
-def _visits_before_exit(arithmetic: Arithmetic, within: Array, exits: Array) -> Array:
+def visits_before_exit(arithmetic: Arithmetic, within: Array, exits: Array) -> Array:
     """(I - P)^-1 for a block P, by Gauss-Jordan elimination that never reads the diagonal."""
     size = len(exits)
     table = np.hstack([within, exits[:, None], arithmetic.eye(size)])
