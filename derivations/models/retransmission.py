@@ -18,7 +18,7 @@ from derivations.core.operations import diagonal
 from derivations.core.terms import Given, Named, Term
 from derivations.models.channels import Channel
 from numeric.arithmetic import Array
-from numeric.markov import closed_classes, reachability
+from numeric.graphs import closed_classes, reachability
 
 MAX_DELAY = 100_000
 

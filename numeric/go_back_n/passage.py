@@ -22,7 +22,7 @@ from numeric.arithmetic import Arithmetic, Array
 from numeric.doubles import Doubles
 from numeric.errors import ConvergenceError
 from numeric.go_back_n.sender import Sender
-from numeric.markov import reachability
+from numeric.graphs import reachability
 
 Correction = Callable[[Array], Array]  # from a residual to Newton's step
 
@@ -78,7 +78,7 @@ def _approach(sender: Sender, series: Array) -> Array:
 
 
 def _refine(arithmetic: Arithmetic, sender: Sender, series: Array | None, passage: Array) -> Array:
-    """Newton's steps from `passage`: in doubles while there is a `series`, and by the full Jacobian without."""
+    """Newton's steps from `passage`: in doubles with a `series`, and by the full Jacobian without."""
     noise, slack = arithmetic.eps * 16 * (sender.size + sender.delay), arithmetic.eps**0.5
     correct: Correction | None = None
     previous: Any = 1
