@@ -5,13 +5,19 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 
+from derivations.checking import trials
 from derivations.checking.ledger import Entry
+from derivations.core.model import Model
 from derivations.manuscripts.comments import CLAIM, NOTATION, WHERE, Directive, read_directive
 from derivations.manuscripts.displays import Line, lines_of
 from derivations.manuscripts.items import Comment, Fault, Gap, Item, Mathematics
 from derivations.manuscripts.macros import Macros
 from derivations.manuscripts.wording import Wording, expanded
+from derivations.models.reading import read_subject
+from derivations.notation.definitions import define
+from derivations.notation.typography import tokenize
 from numeric.errors import InputError
 
 
@@ -25,7 +31,29 @@ class _Equation:
     steps: list[tuple[str, Line]]
     clauses: list[str] = field(default_factory=list)
 
-    def uses(self, name: list[str]) -> bool:
+    def definition(self, line: Line, folder: Path) -> str | None:
+        """A later line as a clause, if it defines a name that is used here and is no symbol of the model."""
+        if not line.is_exact or not line.name or not self._uses(line.name):
+            return None
+        try:
+            subject = read_subject(self.directive.model, folder)
+            vocabulary = (
+                subject if isinstance(subject, Model) else next(trials.models(subject))
+            ).vocabulary()
+            pairs = {**self.notation, **self.directive.let}
+            vocabulary = vocabulary.extended(
+                [define(*pair, vocabulary, shown=False) for pair in pairs.items()]
+            )
+            name = tokenize(expanded(line.left_side, line.macros))
+            match = vocabulary.match(name, 0, len(name.tokens)) if name.tokens else None
+        except InputError:
+            return None  # reported with the claim, if it bears on it
+        if match is None or match.end < len(name.tokens):
+            return line.text
+        # The author's A is not the model's matrix of that name.
+        return rf"\text{{where }} {line.text}" if match.name.role == "object" else None
+
+    def _uses(self, name: list[str]) -> bool:
         marks = [mark for _, line in self.steps for mark in line.value]
         marks += [mark for text in self.clauses for mark in replace(self.steps[0][1], text=text).value]
         return any(marks[start : start + len(name)] == name for start in range(len(marks)))
@@ -49,8 +77,8 @@ class _Equation:
 class Collector:
     """Takes the items of a manuscript in order."""
 
-    def __init__(self, items: Iterable[Item]) -> None:
-        self._items = list(items)
+    def __init__(self, items: Iterable[Item], folder: Path) -> None:
+        self._items, self._folder = list(items), folder
         self._found: list[_Equation | Entry] = []
         self._notation: dict[str, str] = {}
         self.unchecked: list[str] = []
@@ -176,11 +204,11 @@ class Collector:
                 self._found.append(latest)
             elif latest and extends and line.is_step and line.is_exact:
                 latest.steps.append((place, line))
-            elif latest and (
-                (line.is_clause and (extends or latest.clauses))
-                or (line.is_exact and line.name not in ([], name) and latest.uses(line.name))
-            ):
+            elif latest and line.is_clause and (extends or latest.clauses):
                 latest.clauses.append(line.text)
+                extends = False
+            elif latest and line.name != name and (clause := latest.definition(line, self._folder)):
+                latest.clauses.append(clause)
                 extends = False
             else:
                 self.unchecked.append(place)

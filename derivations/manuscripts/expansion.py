@@ -11,7 +11,7 @@ from derivations.manuscripts.markup import TOKEN
 from numeric.errors import InputError, LimitError
 
 MAX_DEPTH = 50  # of macros within macros
-MAX_TOKENS = 50_000  # that the macros of one formula may produce
+MAX_TOKENS = 20_000  # that the macros of one formula may produce
 
 # Commands that only place what they hold.
 _LAYOUT = (

@@ -21,16 +21,15 @@ def read_manuscript(path: Path) -> Ledger:
     title, files, warnings = "", [path], []
     if path.suffix.lower() in _LATEX:
         scanner = Scanner(path, folder)
-        collector = Collector(scanner.items(path))
+        collector = Collector(scanner.items(path), path.parent)
         title, files, warnings = scanner.title, scanner.files, scanner.warnings
         comment = "% qderive: mm1 wait_mean"
     else:
         from derivations.manuscripts.markdown import markdown_items, notebook_items
 
         text, is_notebook = read_text(path), path.suffix.lower() == ".ipynb"
-        collector = Collector(
-            notebook_items(name, text) if is_notebook else markdown_items(Source(name, text), {})
-        )
+        items = notebook_items(name, text) if is_notebook else markdown_items(Source(name, text), {})
+        collector = Collector(items, path.parent)
         comment = "<!-- qderive: mm1 wait_mean -->"
     entries, count = collector.entries(), len(collector.unchecked)
     if not entries:

@@ -66,6 +66,10 @@ class Box:
         return [self.parts[start : start + self.columns] for start in range(0, len(self.parts), self.columns)]
 
 
+def is_tall(row: Sequence[Box]) -> bool:
+    return any(box.kind in ("fraction", "grid", "large") or is_tall(sum(box.parts[:1], ())) for box in row)
+
+
 def parse(latex: str) -> Row:
     return _Reader(latex).row(())
 
@@ -95,7 +99,8 @@ class _Reader:
             opening = next((i for i in reversed(range(len(boxes))) if boxes[i].kind == "opening"), None)
             if boxes[-1].kind == "closing" and opening is not None:
                 first, *inside, last = boxes[opening:]
-                boxes[opening:] = [Box("fenced", first.text, (tuple(inside),), last.text, gap=first.gap)]
+                row = tuple(inside)
+                boxes[opening:] = [Box("fenced", first.text, (row,), last.text, is_tall(row), gap=first.gap)]
         return tuple(boxes)
 
     def _scripted(self, base: Box) -> Box:

@@ -99,16 +99,17 @@ def python_source(
     leading: Sequence[sympy.Symbol],
     backend: str,
     is_vector: bool = False,
-    spelling: Mapping[sympy.Symbol, str] | None = None,
+    spelling: Mapping[str, str] | None = None,
+    meanings: Mapping[str, str] | None = None,
 ) -> str:
     """The `leading` symbols come first, then the other symbols by name, then the functions known by name.
 
-    `summary` has to be the project's own text. `spelling` gives a user's names for symbols.
+    `spelling` gives a user's names for the model's. `summary` and `meanings` have to be the model's own text.
     """
     taken = {name, *_RESERVED}
 
     def free(text: str) -> str:
-        word = identifier(sympy.Symbol(text))
+        word = identifier(sympy.Symbol((spelling or {}).get(text, text)))
         while word in taken:
             word += "_"
         taken.add(word)
@@ -116,12 +117,12 @@ def python_source(
 
     unknowns = sorted(expression.atoms(UnknownNumber), key=str)
     symbols = [*leading, *sorted(expression.free_symbols - set(leading), key=str), *unknowns]
-    numbers = {x: sympy.Symbol(free((spelling or {}).get(x, x.name))) for x in symbols}
+    numbers = {x: sympy.Symbol(free(x.name)) for x in symbols}
     laws = {
         f: free(f.__name__) for f in sorted({call.func for call in expression.atoms(AppliedUndef)}, key=str)
     }
     sums = sorted(expression.atoms(sympy.RootSum, sympy.Sum), key=str)
-    expression = _renamed(expression, numbers, laws, free)
+    expression = _renamed(expression.replace(lambda x: x.is_Mul, _with_powers_joined), numbers, laws, free)
 
     entries = list(expression) if isinstance(expression, sympy.MatrixBase) else [expression]
     spare = (x for x in sympy.numbered_symbols("c", start=1) if x.name not in taken)
@@ -137,9 +138,11 @@ def python_source(
     shape = getattr(expression, "shape", None)
     shape = (len(values),) if shape and is_vector else shape
     body = (_numpy_body if backend == "numpy" else _mpmath_body)(arguments, steps, values, shape)
-    notes = [f"{word} is the function {law.__name__} of a general law." for law, word in laws.items()]
-    if any("^(" in law.__name__ for law in laws):
-        notes.append("A number in brackets is the order of a derivative.")
+    notes = [f"{word}: {meanings[x.name]}." for x, word in numbers.items() if meanings and x.name in meanings]
+    for law, word in laws.items():
+        letter, _, order = law.__name__.rstrip(")").partition("^(")
+        derivative = f"derivative {order} of " if order else ""
+        notes.append(f"{word}: a function, {derivative}the transform {letter} of a general law.")
     manual = "\n\n".join(filter(None, [textwrap.fill(summary, 90), "\n".join(notes)]))
     docstring = f'"""{manual}\n"""' if "\n" in manual else f'"""{manual}"""'
     signature = f"def {name}({', '.join([*arguments, *laws.values()])}):"
@@ -151,6 +154,21 @@ def python_source(
     source = "\n".join([signature, textwrap.indent("\n".join([docstring, *body]), "    ")])
     modules = [module for module in ("mpmath", "numpy", "scipy.special") if f"{module}." in "\n".join(body)]
     return "\n\n\n".join(filter(None, ["\n".join(f"import {module}" for module in modules), source])) + "\n"
+
+
+def _with_powers_joined(product: sympy.Expr) -> sympy.Expr:
+    """a^n b^(-n-1) as (a/b)^n / b, which does not overflow where the quotient is small."""
+    bases: dict[sympy.Expr, sympy.Expr] = {}
+    rest = []
+    for factor in product.args:
+        if not factor.is_Pow or factor.exp.is_number:
+            rest.append(factor)
+            continue
+        constant, exponent = factor.exp.as_coeff_Add()
+        sign = -1 if exponent.could_extract_minus_sign() else 1
+        bases[sign * exponent] = bases.get(sign * exponent, 1) * factor.base**sign
+        rest.append(factor.base**constant)
+    return sympy.Mul(*rest, *(base**exponent for exponent, base in bases.items())) if bases else product
 
 
 def _renamed(expression: Any, numbers: Mapping[Any, Any], laws: Mapping[Any, str], free: Any) -> Any:

@@ -105,15 +105,15 @@ _MATH_ACCENTS = {
     "\u0305": r"\bar",
     "\u0307": r"\dot",
 }
-_LONG_WORD = 12  # characters, after which a line may break inside a word
+_LONG_WORD = 24  # characters, after which a line may break inside a word
 
 
 def escaped(text: str, breakable: bool = True) -> str:
     """Text that stays text. A character that the fonts lack is printed as its code, as [U+4E2D]."""
     words = []
     for word in unicodedata.normalize("NFC", text).split():
-        pieces = [_character(match[0]) for match in re.finditer(r".[\u0300-\u036f]*", word)]
-        is_long = breakable and (len(word) > 2 * _LONG_WORD or sum("[U+" in piece for piece in pieces) > 1)
+        pieces = [_character(match[0]) for match in re.finditer(r".[\u0300-\u036f]{0,3}", word)]
+        is_long = breakable and (len(word) > _LONG_WORD or sum("[U+" in piece for piece in pieces) > 1)
         words.append((r"\allowbreak{}" if is_long else "").join(pieces))
     return " ".join(words)
 

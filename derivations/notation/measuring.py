@@ -21,10 +21,6 @@ def width(row: Sequence[Box], style: int = 0) -> float:
     return sum(_width(box, style) for box in row)
 
 
-def is_tall(row: Sequence[Box]) -> bool:
-    return any(box.kind in ("fraction", "grid", "large") or is_tall(sum(box.parts[:1], ())) for box in row)
-
-
 def _width(box: Box, style: int) -> float:
     scale, spacing = _STYLES[style], style < 2
     inner = (

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import count
 
@@ -38,14 +38,14 @@ def shortened(term: Term, taken: str, margin: float) -> Shortened:
     """`taken` holds the letters in use. Entries that make a matrix wider than `margin` get names too."""
     if len(printing.text(term)) < _LONG and width(parse(printing.latex(term))) < 0.8 * margin:
         return Shortened(term)
-    letters, bodies, names = _free_letters(taken), [term], list[str]()
+    letters, bodies, names, form = _free_letters(taken), [term], list[str](), _Forms()
 
     def give_name(part: Term) -> None:
         names.append(next(letters))
-        key = printing.latex(part)
-        bodies[:] = [*(_replaced(body, key, Named(names[-1], part)) for body in bodies), part]
+        name = Named(names[-1], part)
+        bodies[:] = [*(_rebuilt(x, lambda y: name if form(y) == form(part) else None) for x in bodies), part]
 
-    while len(names) < _MOST_NAMES and (part := _most_repeated(bodies)) is not None:
+    while len(names) < _MOST_NAMES and (part := _most_repeated(bodies, form)) is not None:
         give_name(part)
     for matrix in [node for node in _parts(bodies[0]) if isinstance(node, Blocks)]:
         share = 0.7 * margin / len(matrix.rows[0])
@@ -75,29 +75,50 @@ def _parts(term: Term) -> Iterator[Term]:
         yield from _parts(child)
 
 
-def _most_repeated(bodies: Sequence[Term]) -> Term | None:
-    found = [(printing.text(x), x) for body in bodies for x in _parts(body) if _children(x) and x.is_scalar]
-    uses, parts = Counter(key for key, _ in found), dict(found)
-    savings = {key: (n - 1) * len(key) - n - 5 for key, n in uses.items() if n > 1 and len(key) >= 12}
+class _Forms:
+    """A number for each form, equal for terms that print alike, and about its length in characters."""
+
+    def __init__(self) -> None:
+        self._numbers: dict[Hashable, int] = {}
+        self._known: dict[Term, tuple[int, int]] = {}
+
+    def __call__(self, term: Term) -> tuple[int, int]:
+        if term not in self._known:
+            key: Hashable
+            if children := [self(child) for child in _children(term)]:
+                own = getattr(term, "name", None), *getattr(term, "signs", ())
+                key, size = (type(term), own, term.shape, *children), sum(n for _, n in children)
+                size += (
+                    3 * len(children) - 2 if isinstance(term, Sum) else 0 if isinstance(term, Power) else 1
+                )
+            else:
+                key, size = printing.latex(term), len(printing.text(term))
+            self._known[term] = self._numbers.setdefault(key, len(self._numbers)), size
+        return self._known[term]
+
+
+def _most_repeated(bodies: Sequence[Term], form: _Forms) -> Term | None:
+    found = [(form(x), x) for body in bodies for x in _parts(body) if _children(x) and x.is_scalar]
+    uses = Counter(key for key, _ in found)
+    savings = {key: (n - 1) * key[1] - n - 5 for key, n in uses.items() if n > 1 and key[1] >= 12}
     best = max(savings, key=savings.__getitem__, default=None)
-    return parts[best] if best is not None and savings[best] >= _WORTH_A_NAME else None
-
-
-def _replaced(term: Term, key: str, name: Term) -> Term:
-    return _rebuilt(term, lambda part: name if _children(part) and printing.latex(part) == key else None)
+    return dict(found)[best] if best is not None and savings[best] >= _WORTH_A_NAME else None
 
 
 def _rebuilt(term: Term, substitute: Callable[[Term], Term | None]) -> Term:
     if (new := substitute(term)) is not None:
         return new
-    if isinstance(term, Blocks):
-        return Blocks([[_rebuilt(entry, substitute) for entry in row] for row in term.rows])
     parts = [_rebuilt(part, substitute) for part in _children(term)]
+    if parts == list(_children(term)):
+        return term
+    if isinstance(term, Blocks):
+        entries = iter(parts)
+        return Blocks([[next(entries) for _ in row] for row in term.rows])
     if isinstance(term, Sum):
         return Sum(list(zip(term.signs, parts, strict=True)))
     if isinstance(term, Function):
         return Function(term.name, *parts)
-    return type(term)(*parts) if parts else term
+    return type(term)(*parts)
 
 
 def _in_order_of_use(bodies: list[Term], names: list[str]) -> Shortened:

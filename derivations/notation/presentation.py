@@ -2,30 +2,39 @@
 
 from __future__ import annotations
 
+import contextlib
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import sympy
+from sympy.core.function import AppliedUndef
 
+from derivations.core.algorithms import Unknown
 from derivations.core.closed_form import display
 from derivations.core.errors import FormulaError, ModelError, NoClosedFormError
+from derivations.core.evaluation import exact_value
 from derivations.core.steps import Step, derivation
-from derivations.core.terms import Term
+from derivations.core.terms import Given, Named, Term, walk
 from derivations.core.tidy import Tidier
 from derivations.notation import documents, printing
 from derivations.notation.alphabet import GREEK, symbol_latex
+from derivations.notation.definitions import with_lets
 from derivations.notation.from_sympy import from_sympy
 from derivations.notation.glyphs import escaped
+from derivations.notation.lexer import is_latex
 from derivations.notation.linebreaks import ARTICLE_WIDTH, fitted
 from derivations.notation.naming import Shortened, shortened
 from derivations.notation.translation import Translation
 from derivations.notation.typography import tokenize
-from derivations.notation.vocabulary import symbol_name
+from derivations.notation.vocabulary import HOLE, Vocabulary, symbol_name
+from numeric.errors import QderiveError
 
 if TYPE_CHECKING:
     from derivations.core.quantity import Quantity
+
+_MOST_ORDERS = 30
 
 
 class _Names(dict[str, str]):
@@ -68,16 +77,33 @@ class Presentation:
             symbol_name(x, "argument", "variable") for x in self.arguments
         )
         self.translation = Translation(vocabulary, lets or {}, model.typical_point() if lets else {})
+        self._renamed = _moments(vocabulary, lets or {}) | self.translation.renamed
         self._taken = " ".join(
             [*(lets or {}), *(name.tokens[0].text for name in vocabulary if name.tokens[0].text[0] != "\\")]
         )
         self.in_latex = self._printer(printing.Printer, list(lets or {}))
         self.in_text = self._printer(printing.TextPrinter, list(lets or {}))
 
+    def _translated(self, term: Term) -> Term:
+        """A value that is written out, in the symbols that the user's pairs were solved for."""
+        is_value = all(
+            x.arguments and isinstance(x.parts[0], Given) for x in walk(term) if isinstance(x, Named)
+        )
+        if not is_value or term.symbols.isdisjoint(self.translation.substitution):
+            return term
+        try:
+            value = sympy.ImmutableMatrix(exact_value(term))
+        except NoClosedFormError:
+            return term
+        return self._display(value[0, 0] if term.is_scalar else value)
+
+    def _display(self, expression: Any) -> Term:
+        rewritten = self.translation.rewrite(expression, self.variables)
+        return display(rewritten, Tidier(self.variables, self.translation.point))
+
     def _printer(self, kind: type[printing.Printer], users: Sequence[str]) -> printing.Printer:
-        greek = re.compile(rf"(?<![\\A-Za-z])({'|'.join(GREEK)})(?![A-Za-z])")
-        renamed = {old: greek.sub(r"\\\1", new) for old, new in self.translation.renamed.items()}
-        # The steps keep the symbols that were solved for, so each is printed as what it stands for.
+        renamed = {old: _as_latex(new) for old, new in self._renamed.items()}
+        # Formulas at matrix level keep the symbols that were solved for: print what each stands for.
         solved = {
             symbol_latex(symbol.name): kind(renamed).show(from_sympy(value), printing.ATOM)
             for symbol, value in self.translation.substitution.items()
@@ -93,8 +119,7 @@ class Presentation:
             return Shortened(quantity.term.parts[0])
         term = quantity.shown
         if self.translation.substitution and term is not quantity.term.parts[0]:
-            rewritten = self.translation.rewrite(quantity.shortest, self.variables)
-            term = display(rewritten, Tidier(self.variables, self.translation.point))
+            term = self._display(quantity.shortest)
         return (
             Shortened(term) if term is quantity.term.parts[0] else shortened(term, self._taken, self.margin)
         )
@@ -108,7 +133,7 @@ class Presentation:
             ):
                 yield from self._with_names(chain[:-1], printer)
             else:
-                yield " = ".join(map(printer.show, chain))
+                yield " = ".join(printer.show(self._translated(term)) for term in chain)
 
     def _with_names(self, left: Sequence[Term], printer: printing.Printer) -> list[str]:
         formula, *names = self.result.shown(printer)
@@ -159,9 +184,47 @@ class Presentation:
         except NoClosedFormError as error:
             raise NoClosedFormError(f"{error}; for its numbers, use qderive eval or lambdify") from error
         leading = [x for x in self.arguments if x not in self.translation.substitution]
-        renamed = self.translation.renamed
-        symbols = {*expression.free_symbols, *leading}
-        spelling = {x: renamed[symbol_latex(x.name)] for x in symbols if symbol_latex(x.name) in renamed}
-        is_vector = declaration.layout == "vector"
+        names = {x.name: symbol_latex(x.name) for x in {*expression.free_symbols, *leading}}
+        names |= {x.func.__name__: x.func.__name__ + "(#)" for x in expression.atoms(AppliedUndef)}
+        spelling = {name: self._renamed[old] for name, old in names.items() if old in self._renamed}
         summary = declaration.meaning.replace("\\", "").replace('"', "'") + "."
-        return python_source(declaration.name, summary, expression, leading, backend, is_vector, spelling)
+        is_vector = declaration.layout == "vector"
+        meanings = _meanings(quantity, list(names))
+        return python_source(
+            declaration.name, summary, expression, leading, backend, is_vector, spelling, meanings
+        )
+
+
+def _as_latex(name: str) -> str:
+    """A name that was typed as plain text, such as mu_max."""
+    script = "[A-Za-z0-9]" if is_latex(name) else "[A-Za-z0-9]+"
+    name = re.sub(f"_({script})", r"_{\1}", name)
+    return name if is_latex(name) else re.sub(rf"(?<![A-Za-z])({'|'.join(GREEK)})(?![A-Za-z])", r"\\\1", name)
+
+
+def _moments(vocabulary: Vocabulary, lets: Mapping[str, str]) -> dict[str, str]:
+    """A pair for a family, such as m_k = h^{(k)}, renames each moment that a closed form may hold."""
+    renamed = {}
+    for name in with_lets(vocabulary, lets).names if lets else ():
+        if name.pattern.count(HOLE) != 1 or name.head:
+            continue
+        for order in range(2, _MOST_ORDERS):
+            with contextlib.suppress(QderiveError):
+                if re.fullmatch(r"[a-z]\^\{\(\d+\)\}", old := printing.latex(name.build(Given(order)))):
+                    renamed[old] = name.pattern.replace(HOLE, str(order) if order < 10 else f"{{{order}}}")
+                    continue
+            break
+    return renamed
+
+
+def _meanings(quantity: Quantity, names: Sequence[str]) -> dict[str, str]:
+    """What the arguments of a function stand for, where they are not the model's parameters."""
+    meanings = {}
+    for name in names:
+        if moment := re.fullmatch(r"([a-z])\^\((\d+)\)", name):
+            meanings[name] = f"moment {moment[2]} of the law with mean {moment[1]} (factorial, if it counts)"
+    for node in walk(quantity.term):
+        if isinstance(node, Unknown):
+            meaning = f"from {node.letter}, which has no closed form; the derivation gives its equations"
+            meanings |= dict.fromkeys((getattr(entry, "name", "") for entry in node.entries()), meaning)
+    return meanings

@@ -49,13 +49,13 @@ class Checked:
     def errata(self) -> list[list[Outcome]]:
         """The refuted claims in groups: each cause, and then what follows from it."""
         refuted = {o.label: o for o in self.outcomes if o.verdict.verdict == REFUTED}
-        groups: dict[str, list[Outcome]] = {label: [] for label in refuted}
-        for outcome in refuted.values():
-            path = [outcome.label]
+        paths = {label: [label] for label in refuted}
+        for path in paths.values():
             while causes := [x for x in refuted[path[-1]].entry.follows if x in refuted and x not in path]:
                 path.append(causes[0])
-            group = groups[path[-1]]
-            group.insert(0 if len(path) == 1 else len(group), outcome)
+        groups: dict[str, list[Outcome]] = {label: [] for label in refuted}
+        for path in sorted(paths.values(), key=len):
+            groups[path[-1]].append(refuted[path[0]])
         return [group for group in groups.values() if group]
 
     @property
