@@ -95,6 +95,3 @@ def _add_product(arithmetic: Arithmetic, base: Array, left: Array, right: Array)
     if isinstance(arithmetic, Balls):
         return from_flint((to_flint(base) + to_flint(left) * to_flint(right)).mid())
     return base + arithmetic.dot(left, right)
-
-
-_visits_before_exit = visits_before_exit
