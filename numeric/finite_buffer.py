@@ -13,7 +13,7 @@ import numpy as np
 
 from numeric import progress
 from numeric.arithmetic import Arithmetic, Array
-from numeric.censoring import _visits_before_exit as visits_before_exit
+from numeric.censoring import visits_before_exit
 from numeric.markov import stationary_vector
 from numeric.mg1.counts import Counts, during_service, tails
 from numeric.mg1.service import Service
@@ -54,16 +54,16 @@ class BufferSolver:
         restart, rounding = arithmetic.dot(idle, D1), -arithmetic.digits - _MARGIN
         # A service that takes no time never leaves anyone behind.
         used = self.capacity if self.service.mean != 0 else 1
-        band = self._bands.get(arithmetic.digits, _FIRST_BAND)
+        band, allowed = self._bands.get(arithmetic.digits, _FIRST_BAND), float(rounding)
         while True:
             band = band if may_cut(used, band) else used - 1
             counts = Counts(*map(arithmetic.settle, during_service(arithmetic, self.service, D0, D1, band)))
             is_whole = band == used - 1
             cut = -math.inf if is_whole else _cut_short(counts, D1, arithmetic.convert(self.service.mean))
-            if cut <= rounding:
+            if cut <= allowed:
                 departures = _at_departures(arithmetic, counts.probabilities, restart, used)
                 any_time = _at_any_time(arithmetic, counts.times, idle, restart, departures)
-                if is_whole or cut <= rounding + _rarest(any_time, departures, D1, floor):
+                if is_whole or cut <= (allowed := rounding + _rarest(any_time, departures, D1, floor)):
                     break
             band *= 2
         self._bands[arithmetic.digits] = band
@@ -107,7 +107,6 @@ def _at_departures(arithmetic: Arithmetic, arrivals: Array, restart: Array, capa
         descents.append(arithmetic.settle(arithmetic.dot(arrivals[0], arithmetic.settle(visits))))
         row = moves(level)[:, size:]
         row[:, : upward.shape[1]] += arithmetic.dot(descents[-1], upward)
-        row = arithmetic.settle(row)
         progress.report(level / capacity)
 
     law = arithmetic.zeros(capacity, size)
