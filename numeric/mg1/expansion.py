@@ -25,8 +25,18 @@ from numeric.mg1.service import Service, TableService, UniformService
 MAX_LOSS = 2500  # digits
 
 
+def poisson_reach(x: float, digits: float) -> int:
+    """An n past x from which x^n / n! is below 10^-digits."""
+    n = math.ceil(x) + 2
+    while x and n * math.log(x) - math.lgamma(n + 1) > -digits * math.log(10):
+        n += 1 + n // 64
+    return n
+
+
 class Expansion:
     """For times up to `horizon`, where no phase is left faster than `rate`."""
+
+    method = "expansion in the delays"
 
     def __init__(self, service: Service, rate: float, horizon: Any) -> None:
         self.horizon, self.reach = horizon, 2 * rate * float(horizon)
@@ -48,9 +58,7 @@ class Expansion:
 
     def _extent(self, digits: int) -> tuple[int, int]:
         """The highest powers j and n that count."""
-        degree = math.ceil(self.reach) + 2
-        while self.reach and degree * math.log(self.reach) - math.lgamma(degree + 1) > -digits * math.log(10):
-            degree += 1 + degree // 32
+        degree = poisson_reach(self.reach, digits)
         shortest = min(delay for delay, _ in self.atoms)
         return degree, min(degree, int((self.horizon / shortest).floor())) if shortest else degree
 

@@ -62,9 +62,10 @@ class _Equation:
         step = dot(dot(vectors, arithmetic.settle(step)), inverse)
         return step.real if arithmetic.dtype is float else np.frompyfunc(lambda x: x.real.mid(), 1, 1)(step)
 
-    def substitution(self) -> Array | None:
+    def substitution(self, start: Array | None = None) -> Array | None:
         """In doubles, from a stochastic start, for as long as that is cheaper than Newton's method."""
-        G, budget, earlier = self.stochastic(np.ones(self.D0.shape)), 80 + 4 * len(self.D0), 1.0
+        G = self.stochastic(np.ones(self.D0.shape)) if start is None else start
+        budget, earlier = 80 + 4 * len(G), 1.0
         for count in range(1, budget):
             G, before = self.stochastic(self.image(G)), G
             step = np.abs(G - before).max()
@@ -158,6 +159,7 @@ class FirstPassage:
     def __init__(self, service: Service) -> None:
         self.service = service
         self._best: tuple[int, Array] | None = None
+        self._substituted: Array | None = None
 
     def __call__(self, arithmetic: Arithmetic, D0: Array, D1: Array) -> Array:
         equation = _Equation(arithmetic, self.service, D0, D1)
@@ -166,7 +168,9 @@ class FirstPassage:
             if spread > _DOUBLE_SPREAD:
                 raise UnsupportedError("the rates lie too far apart for doubles")
             try:
-                G = _in_doubles(equation, 1e-15)
+                # Substitution converges only where G is well conditioned, so a second run may start there.
+                G = self._substituted = equation.substitution(self._substituted)
+                G = equation.newton(1e-14) if G is None else G
             except np.linalg.LinAlgError as error:
                 raise ConvergenceError(f"G in doubles: {error}") from error
             # The error is absolute, so the disturbed run has to spoil small entries as it could.
@@ -184,17 +188,14 @@ class FirstPassage:
         start = None if self._best is None else equation.own(self._best[1])
         with contextlib.suppress(*_FAILURES), _DOUBLES.active():
             rough = _Equation(_DOUBLES, self.service, equation.D0.astype(float), equation.D1.astype(float))
-            start = equation.own(_in_doubles(rough, 1e-7)) if start is None else start
+            if start is None:
+                found = rough.substitution(self._substituted)
+                start = equation.own(rough.newton(1e-7) if found is None else found)
             return equation.polish(equation.stochastic(start), rough, tolerance)
         if start is not None:
             with contextlib.suppress(*_FAILURES):
                 return equation.polish(start, equation, tolerance)
         return equation.newton(tolerance)
-
-
-def _in_doubles(equation: _Equation, tolerance: float) -> Array:
-    G = equation.substitution()
-    return equation.newton(max(tolerance, 1e-14)) if G is None else G
 
 
 def _consistent(arithmetic: Arithmetic, D0: Array, D1: Array) -> tuple[Array, Array]:

@@ -17,6 +17,7 @@ from flint import arb_poly
 from numeric.arithmetic import Arithmetic, Array
 from numeric.errors import UnsupportedError
 from numeric.mg1.service import Service
+from numeric.precision import to_ball, to_fraction
 
 _STEPS_PER_ROW = 40  # past this many steps of uniformisation for each row, squaring the matrix is cheaper
 _LONGEST_SUM = 500  # in doubles, exp(-x) has to stay in range
@@ -64,7 +65,7 @@ def _exponential_forms(
     lengths = [arithmetic.convert(t) * rate for t in times]
     rows = [row] * len(times)
     if (longest := max(map(float, lengths))) > min(_STEPS_PER_ROW * len(moves) + 100, _LONGEST_SUM):
-        strides = [int(float(length) / 4) for length in lengths]
+        strides = [int(to_fraction(to_ball(length)) / 4) for length in lengths]
         lengths = [length - 4 * stride for length, stride in zip(lengths, strides, strict=True)]
         if (longest := max(abs(float(length)) for length in lengths)) > _LONGEST_SUM:
             raise UnsupportedError("the time is too long for the tail to be computed")

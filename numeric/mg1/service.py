@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 import sympy
-from flint import acb, arb, ctx
+from flint import acb, arb, arb_series, ctx
 
 from numeric.arithmetic import Arithmetic, Array
 from numeric.balls import Balls
@@ -101,6 +101,19 @@ def _poisson(mean: Any, count: int) -> list[Any]:
     return list(accumulate(range(1, count), lambda mass, n: mass * mean / n, initial=(-mean).exp()))
 
 
+def _polynomial(arithmetic: Arithmetic, coefficients: list[Any], matrix: Array) -> Array:
+    """By the scheme of Paterson and Stockmeyer: Horner's rule in a high power of the matrix."""
+    width, powers = math.isqrt(len(coefficients)), [arithmetic.eye(len(matrix))]
+    for _ in range(width):
+        powers.append(arithmetic.dot(powers[-1], matrix))
+    padded = np.array(coefficients + [arithmetic.number(0)] * (-len(coefficients) % width))
+    blocks = arithmetic.dot(padded.reshape(-1, width), np.array(powers[:-1]).reshape(width, -1))
+    *lower, total = blocks.reshape(-1, *matrix.shape)
+    for block in reversed(lower):
+        total = arithmetic.dot(total, powers[-1]) + block
+    return total
+
+
 class GammaService(Service):
     def __init__(self, lst: Transform, shape: sympy.Expr, scale: sympy.Expr) -> None:
         super().__init__(lst, shape * scale, abscissa=1 / scale)
@@ -110,10 +123,23 @@ class GammaService(Service):
             self.phases = unit[0], (shift - unit) * self.abscissa, unit[-1] * self.abscissa
 
     def lst(self, arithmetic: Arithmetic, matrix: Array) -> Array:
-        if not self.shape.is_Integer:
+        unit = arithmetic.eye(len(matrix))
+        stage = unit + matrix * arithmetic.convert(self.scale)
+        if self.shape.is_Integer:
+            return arithmetic.whole_power(arithmetic.solve(stage, unit), int(self.shape))
+        # Uniformisation: the binomial series in a nonnegative matrix, where that converges fast.
+        top, shape = arithmetic.norm(stage.diagonal()), arithmetic.convert(self.shape)
+        moves = arithmetic.settle(unit - stage / top)
+        ratio = float(arithmetic.norm(np.abs(moves).sum(axis=1)))
+        if not (ratio < 0.9 and self.shape < 50):
             return super().lst(arithmetic, matrix)
-        stage = arithmetic.eye(len(matrix)) + matrix * arithmetic.convert(self.scale)
-        return arithmetic.whole_power(stage, -int(self.shape))
+        weights, depth = [top**-shape], (arithmetic.digits + 2) * math.log(10)
+        power, size = float(self.shape), -float(self.shape) * math.log(float(top))
+        while ratio and (size > -depth or len(weights) < power * ratio / (1 - ratio)):
+            n = len(weights)
+            weights.append(weights[-1] * (shape + (n - 1)) / n)
+            size += math.log(ratio * (power + n - 1) / n)
+        return _polynomial(arithmetic, weights, moves)
 
     def scalar_lst(self) -> Callable[[Any], Any]:
         shape, scale = _ball(self.shape), _ball(self.scale)
@@ -144,6 +170,25 @@ class TableService(Service):
 
     def _masses(self, rate: Any, count: int) -> list[Any]:
         return list(sum(np.array(_poisson(rate * _ball(x), count)) * _ball(p) for x, p in self.atoms))
+
+
+class GeometricService(Service):
+    """Geometric with the chance `p` of ending, on `first`, `first` + 1, ...."""
+
+    def __init__(self, lst: Transform, p: sympy.Expr, first: int) -> None:
+        super().__init__(lst, first + (1 - p) / p, span=sympy.S.One, abscissa=-sympy.log(1 - p))
+        self.p, self.first = p, first
+
+    def scalar_lst(self) -> Callable[[Any], Any]:
+        p, q = _ball(self.p), _ball(1 - self.p)
+        return lambda s: p * (-s * self.first).exp() / (1 - q * (-s).exp())
+
+    def _masses(self, rate: Any, count: int) -> list[Any]:
+        # Each unit of time brings a Poisson count. The caller's working precision restores the cap.
+        ctx.cap = count
+        unit = arb_series(_poisson(rate, count), prec=count)
+        series = _ball(self.p) * unit**self.first / (1 - _ball(1 - self.p) * unit)
+        return [series[n] for n in range(count)]
 
 
 class UniformService(Service):

@@ -49,7 +49,8 @@ class Spectrum:
         def value(point: Any) -> list[Any]:
             if flint.ctx.prec not in prepared:
                 balls = current_balls()
-                given = self.inputs(balls.digits)
+                # An inversion raises its precision in small steps, which one solution can serve.
+                given = self.inputs(32 * math.ceil(balls.digits / 32))
                 unit, *rest = (
                     acb_mat(to_flint(balls.settle(+x))) for x in (balls.eye(len(given.D0)), *given)
                 )

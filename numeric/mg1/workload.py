@@ -23,6 +23,7 @@ from numeric.inversion.pgf import pgf_estimate
 from numeric.inversion.requests import exact
 from numeric.inversion.transform import Transform
 from numeric.mg1.expansion import MAX_LOSS, Expansion
+from numeric.mg1.gamma_series import GammaSeries
 from numeric.mg1.service import GammaService
 from numeric.mg1.spectrum import Inputs, Spectrum
 from numeric.precision import held_digits, to_ball, widen
@@ -56,8 +57,6 @@ class Workload:
 
     def tails(self, points: Sequence[Any], digits: int) -> Estimate:
         times = [exact("t", point, 2 * digits + 60) for point in points]
-        # Enough for most sums, so that the queue is solved once.
-        self._inputs(math.ceil(1.2 * digits) + 24)
         best: dict[Any, _Result] = {}
         with Balls(digits + 10).active():
             for method, limit in (
@@ -93,23 +92,25 @@ class Workload:
         return {times[0]: result}
 
     def _by_expansion(self, times: list[Any], digits: int, limit: float) -> dict[Any, _Result]:
-        if not Expansion.applies(self.service):
+        kind = GammaSeries if isinstance(self.service, GammaService) else Expansion
+        if not kind.applies(self.service):
             return {}
+        times = [t for t in times if t > 0 or kind is Expansion]
         D0, found = self._inputs().D0, dict[Any, _Result]()
         rate = max(-float(x) for x in D0.diagonal())
         while times:
-            expansion = Expansion(self.service, rate, times[-1])
+            expansion = kind(self.service, rate, times[-1])
             if expansion.work(digits, len(D0), len(times)) < limit * math.sqrt(len(times)):
                 break
             times = times[:-1]
         else:
             return {}
-        working = digits + expansion.loss + 16
+        working = digits + expansion.loss + 12
         while times and working < 1.5 * MAX_LOSS:
             balls, given = Balls(working), self._inputs(working)
             with balls.active():
                 rows = expansion.cdf(balls, times, *given[:-1])
-                method = "expansion in the delays"
+                method = expansion.method
                 found |= {
                     t: _Result(list(given.total[0] - row), method) for t, row in zip(times, rows, strict=True)
                 }

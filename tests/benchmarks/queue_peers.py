@@ -44,24 +44,25 @@ def against_line_solver(phases):
     np.testing.assert_allclose(results["ours"], results["theirs"], rtol=1e-7, atol=1e-7)
 
 
-def against_mpmath(phases=10, digits=30, sampled=(4, 49, 99)):
+def against_mpmath(shape, phases=10, digits=30, sampled=(4, 49, 99)):
     """100 points of a tail under gamma service. mpmath is given the idle vector, and timed on a few."""
     Q, rates, mean_rate = source(phases)
-    scale, times = round(LOAD / mean_rate / 2.5, 3), [k / 10 for k in range(1, 101)]
+    scale, times = round(LOAD / mean_rate / shape, 3), [k / 10 for k in range(1, 101)]
     results = {}
 
     def ours():
-        results["queue"] = queue = MMPPG1(Q, rates, f"gamma(2.5, {scale})")
+        results["queue"] = queue = MMPPG1(Q, rates, f"gamma({shape}, {scale})")
         results["ours"] = queue.virtual_wait_ccdf(times).evalf(digits).value
 
     ours_time = seconds(ours, 3)
     with mpmath.workdps(3 * digits):
         idle = mpmath.matrix([results["queue"].y(0).evalf(3 * digits).value])
         generator, arrivals = (mpmath.matrix(x.astype(str).tolist()) for x in (Q, np.diag(rates)))
-        theta, unit, ones = mpmath.mpf(str(scale)), mpmath.eye(phases), mpmath.ones(phases, 1)
+        power, theta = mpmath.mpf(str(shape)), mpmath.mpf(str(scale))
+        unit, ones = mpmath.eye(phases), mpmath.ones(phases, 1)
 
     def transform(s):
-        system = s * unit + generator - arrivals * (1 - (1 + theta * s) ** -2.5)
+        system = s * unit + generator - arrivals * (1 - (1 + theta * s) ** -power)
         return 1 / s - (idle * mpmath.lu_solve(system, ones))[0]
 
     def theirs():
@@ -70,7 +71,7 @@ def against_mpmath(phases=10, digits=30, sampled=(4, 49, 99)):
             results["theirs"] = [mpmath.invertlaplace(transform, t, method="cohen") for t in points]
 
     theirs_time = seconds(theirs, 2) * len(times) / len(sampled)
-    compare(f"{phases} phases, {digits} digits, mpmath's fastest method", ours_time, theirs_time, 100)
+    compare(f"{phases} phases, gamma of shape {shape}, mpmath's cohen", ours_time, theirs_time, 100)
     with mpmath.workdps(digits + 10):
         gap = max(abs(results["ours"][k] / x - 1) for k, x in zip(sampled, results["theirs"], strict=True))
     assert gap < 10.0 ** (3 - digits), gap
@@ -79,4 +80,6 @@ def against_mpmath(phases=10, digits=30, sampled=(4, 49, 99)):
 if __name__ == "__main__":
     for size in (2, 20, 200):
         against_line_solver(size)
-    against_mpmath()
+    # The series has a branch for each fractional part of the multiples of the shape.
+    for gamma_shape in (2.5, 1.37):
+        against_mpmath(gamma_shape)

@@ -13,7 +13,7 @@ from derivations.core.laws.law import Law
 from derivations.core.operations import Function
 from derivations.core.terms import Given, Shape, Term
 from numeric.arithmetic import Arithmetic, Array
-from numeric.mg1.service import GammaService, Service, TableService, UniformService
+from numeric.mg1.service import GammaService, GeometricService, Service, TableService, UniformService
 
 _ARGUMENT = sympy.Dummy("S")
 
@@ -57,8 +57,9 @@ def numeric_service(law: Law) -> Service:
     if isinstance(law, Table):
         atoms = [(x, p) for x, p in zip(law.values, law.probabilities, strict=True) if p != 0]
         return TableService(lst, atoms, _common_measure([x for x, _ in atoms]))
-    abscissa = -sympy.log(1 - law.p) if isinstance(law, Geometric) and law.p != 1 else sympy.S.Zero
-    return Service(lst, law.mean, span=_span(law), abscissa=abscissa)
+    if isinstance(law, Geometric) and law.p != 1:
+        return GeometricService(lst, law.p, law.first)
+    return Service(lst, law.mean, span=_span(law))
 
 
 def _span(law: Law) -> sympy.Expr | None:

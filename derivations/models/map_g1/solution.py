@@ -42,7 +42,7 @@ def first_passage(queue: StableQueue) -> Term:
     )
 
 
-def _spectrum(queue: StableQueue, mass: Term, density: Term) -> Spectrum:
+def spectrum(queue: StableQueue, mass: Term, density: Term) -> Spectrum:
     terms = [queue.D0, queue.D1, queue.idle, mass, density, queue.pi * mass]
 
     def solve(digits: int) -> Inputs:
@@ -67,7 +67,7 @@ class Levels:
     def __init__(self, queue: StableQueue, bottom: Term, departures: bool) -> None:
         start = queue.idle * queue.D1 / queue.mean_rate().term if departures else queue.idle
         self._arguments = bottom, queue.D0, queue.D1, queue.G().term, start
-        self._departures, self._spectrum = departures, _spectrum(queue, queue.I, zeros(*queue.I.shape))
+        self._departures, self._spectrum = departures, spectrum(queue, queue.I, zeros(*queue.I.shape))
         self._inverted: tuple[list[int], int, Estimate] | None = None
 
     def at(self, n: Term) -> Term:
@@ -117,7 +117,7 @@ class Tail:
 
     @cached_property
     def _workload(self) -> Workload:
-        return Workload(_spectrum(self._queue, self._mass, self._density))
+        return Workload(spectrum(self._queue, self._mass, self._density))
 
     def _in_general(self, arithmetic: Arithmetic, times: Sequence[Any]) -> Estimate:
         return self._workload.tails(times, _target(arithmetic))
