@@ -13,7 +13,7 @@ from typing import Any, ClassVar, Self
 
 from derivations.core import chains
 from derivations.core.algorithms import Computed, Curve, Either, indexed
-from derivations.core.calculus import removable
+from derivations.core.calculus import Derivative, removable
 from derivations.core.domains import INDEX, LAPLACE, ORDER, TIME, generic
 from derivations.core.inversion import inverse_laplace
 from derivations.core.laws.continuous import Gamma, PhaseType
@@ -166,7 +166,9 @@ class _Queue(SingleServer, FiniteBuffer):
     @quantity("w(#)", "The rest of the service in progress comes first, then those waiting", s=LAPLACE)
     def wait_lst(self, s: Term) -> Term:
         """LST of the wait of an admitted customer."""
-        return removable(lambda x: self._wait_series(x, [self.service.lst_term(x)]), s)
+        limit = removable(lambda x: self._wait_series(x, [self.service.lst_term(x)]), s)
+        assert isinstance(limit, Derivative)
+        return waiting.TransformAt(limit.body, limit.variable, s)
 
     @quantity("E[W^{#}]", "Expand the transform of the wait at 0", n=ORDER)
     def wait_moment(self, n: Term) -> Term:

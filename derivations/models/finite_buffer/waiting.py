@@ -8,11 +8,15 @@ With x_n the law at departures and s_n the starts of services, the flows at leve
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Sequence
 
 import numpy as np
 import sympy
+from flint import acb, arb
 
+from derivations.core.calculus import Derivative
+from derivations.core.evaluation import Evaluation
 from derivations.core.laws.discrete import Deterministic
 from derivations.models.map_g1.service import numeric_service
 from numeric.arithmetic import Arithmetic, Array
@@ -47,6 +51,25 @@ def wait_series(
         series = transform + np.convolve(series, H)[: len(H)]
     series[0] = series[0] + departures[0].sum()
     return series
+
+
+class TransformAt(Derivative):
+    """An LST at a point, where its formula may be 0/0 of any order, as the one above is of order K - 1."""
+
+    def compute(self, evaluation: Evaluation) -> Array:
+        if not isinstance(evaluation.arithmetic, Balls):
+            return super().compute(evaluation)
+        centre = evaluation.value(self.parts[1])[0, 0]
+        if not centre.real > 0:
+            return super().compute(evaluation)
+        with contextlib.suppress(ZeroDivisionError):
+            if (value := self.at(evaluation, centre))[0, 0].is_finite():
+                return value
+        # An LST is at most 1 right of the imaginary axis, which bounds the error of its mean on a circle.
+        nodes, radius = 4 * evaluation.arithmetic.digits, centre.real / 2
+        turns = ((acb(2 * k + 1) / nodes).exp_pi_i() for k in range(nodes))
+        mean = sum(self.at(evaluation, centre + radius * turn)[0, 0] for turn in turns) / nodes
+        return np.array([[widen(mean if isinstance(centre, acb) else mean.real, arb(2) ** (1 - nodes))]])
 
 
 def constant_service_tail(

@@ -93,6 +93,13 @@ def test_the_balance_equations_give_the_numbers_of_the_algorithm(law, capacity):
         assert_digits(queue.request(name).evalf(25), queue.request(name).evalf(30, route="exact").value)
 
 
+@pytest.mark.parametrize("rate", ["1/2", 3])
+def test_the_transform_of_the_wait_where_its_formula_is_0_over_0(rate):
+    rho, queue = sympy.Rational(rate), MMPPG1K([[0]], [rate], "exponential(1)", 15)
+    truth = sum((rho / (1 + rho)) ** n for n in range(15)) / sum(rho**n for n in range(15))
+    assert_digits(queue.wait_lst(rate).evalf(25), truth.evalf(40), 25)
+
+
 def test_closed_forms():
     assert (
         derivations.check("mm1k", "blocking_probability", r"\frac{(1-\rho)\rho^3}{1-\rho^4}").verdict
