@@ -78,6 +78,8 @@ class Balls(Arithmetic):
         return arb(str(value.evalf(self.digits + 5))) * arb(1, self.eps)
 
     def function(self, name: str, *arguments: Any) -> Any:
+        if name in ("Min", "Max") and not all(isinstance(x, arb) for x in arguments):
+            raise UnsupportedError("complex numbers have no order")
         if name in _FUNCTIONS:
             return _FUNCTIONS[name](*arguments)
         if name not in _METHODS or not hasattr(arguments[0], _METHODS[name]):

@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
+from weakref import WeakValueDictionary
 
 import mpmath
 import numpy as np
@@ -88,11 +89,15 @@ class _Transform:
         return value[0, 0] if self.body.is_scalar else value
 
 
+# All the points of a curve share one transform, for as long as any of them lives.
+_in_use: WeakValueDictionary[tuple[Any, str], _Transform] = WeakValueDictionary()
+
+
 class Inverse(Curve):
     """The inverse, at `point`, of the transform that `build` makes from its variable."""
 
     def __init__(self, build: Callable[[Term], Term], point: Any, letter: str) -> None:
-        self.transform = _Transform(build, letter)
+        self.transform = _in_use.setdefault((build, letter), _Transform(build, letter))
         super().__init__(self.transform, as_term(point), rigorous=True, doubles=False)
         self.symbols |= self.transform.body.symbols - {self.transform.variable}
         self.parts = (*self.parts, self.transform.body)

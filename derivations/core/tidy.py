@@ -5,24 +5,32 @@ A few cheap forms are tried and the shortest wins; `sympy.simplify` is never cal
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from functools import lru_cache
 
 import sympy
 
 from derivations.core import ratio
+from derivations.core.errors import NoClosedFormError
 from derivations.core.exact import EXACT
 from derivations.core.ratio import Polynomial, Ratio, Scalar
 
 _FACTOR_TERMS = 3000  # larger polynomials are left expanded
 _NEST_TERMS = 60
+_MAX_DIGITS = 4000  # Python refuses to print much longer integers
 
 
 @lru_cache(maxsize=4096)
 def length(expression: sympy.Basic) -> int:
     """About the count of marks that the expression takes in print."""
     if expression.is_Rational:
-        return 0 if expression == -1 else 1 + len(str(expression)) // 4
+        digits = math.log10(abs(expression.p) or 1) + (
+            math.log10(expression.q) + 2 if expression.q > 1 else 0
+        )
+        if digits > _MAX_DIGITS:
+            raise NoClosedFormError(f"the closed form has a number of over {_MAX_DIGITS} digits")
+        return 0 if expression == -1 else 1 + int(digits + 1 + (expression.p < 0)) // 4
     if expression.is_Pow and expression.exp == -1:
         return length(expression.base)
     own = len(expression.args) if expression.is_Add else 0 if expression.is_Mul or expression.is_Pow else 1
@@ -35,6 +43,7 @@ class Tidier:
     def __init__(self, variables: Sequence[sympy.Symbol], point: Mapping[sympy.Symbol, float]) -> None:
         self.variables, self.point = list(variables), point
         self._shown: dict[sympy.Expr, sympy.Expr] = {}
+        self._nested: dict[tuple[object, str], sympy.Expr] = {}
         self._values: dict[sympy.Expr, float] = {}
 
     def __call__(self, value: Scalar) -> sympy.Expr:
@@ -45,7 +54,7 @@ class Tidier:
         if (modes := self._by_modes(value)) is not None:
             return modes
         forms = [self._quotient(value)]
-        if value.size <= 4 * _NEST_TERMS:
+        if value.size <= 2 * _NEST_TERMS:
             forms += [1 + self._quotient(value - 1), *self._by_powers(value), *self._in_two(value)]
         return min(forms, key=length)
 
@@ -137,23 +146,34 @@ class Tidier:
         return [ratio.to_sympy(content), *shown]
 
     def _irreducible(self, polynomial: Polynomial) -> sympy.Expr:
+        key = polynomial.context(), str(polynomial)
+        if key not in self._nested:
+            self._nested[key] = self._nest(polynomial)
+        return self._nested[key]
+
+    def _nest(self, polynomial: Polynomial) -> sympy.Expr:
         atoms, degrees = ratio.atoms_of(polynomial), polynomial.degrees()
         shown = [self._atom(x) if degree > 0 else x for x, degree in zip(atoms, degrees, strict=True)]
-        expanded = sympy.Add(
-            *(
-                self._product(
-                    [ratio.to_sympy(c), *(x ** int(n) for x, n in zip(shown, powers, strict=True) if n)]
+
+        def expanded() -> sympy.Expr:
+            plain = all(x.is_Symbol for x, degree in zip(atoms, degrees, strict=True) if degree > 0)
+            product = (lambda factors: sympy.Mul(*factors)) if plain else self._product
+            return sympy.Add(
+                *(
+                    product(
+                        [ratio.to_sympy(c), *(x ** int(n) for x, n in zip(shown, powers, strict=True) if n)]
+                    )
+                    for powers, c in polynomial.terms()
                 )
-                for powers, c in polynomial.terms()
             )
-        )
+
         if len(polynomial) < 3:
-            return expanded
+            return expanded()
         used = sorted((i for i, degree in enumerate(degrees) if degree > 0), key=lambda i: str(atoms[i]))
         main = [i for x in self.variables for i in used if atoms[i] == x][:1]
         main = main or [i for i in used if atoms[i].is_Function and atoms[i].has(*self.variables)][:1]
         others = []
-        if len(polynomial) <= _NEST_TERMS:
+        if len(polynomial) <= (_NEST_TERMS // 3 if main else _NEST_TERMS):
             uses = [sum(1 for powers in polynomial.monoms() if powers[i]) for i in range(len(atoms))]
             others = sorted(used, key=lambda i: -uses[i])[: 2 if len(polynomial) <= 12 else 1]
         forms = []
@@ -165,7 +185,9 @@ class Tidier:
         for index in used if polynomial.total_degree() == 2 and len(polynomial) > 4 else ():
             if degrees[index] == 2 and (form := self._completed_square(polynomial, index)) is not None:
                 forms.append((length(form), form))
-        return min([(length(expanded), expanded), *forms], key=lambda pair: pair[0])[1]
+        if len(polynomial) <= 8 or not forms:
+            forms.insert(0, (length(flat := expanded()), flat))
+        return min(forms, key=lambda pair: pair[0])[1]
 
     def _completed_square(self, polynomial: Polynomial, index: int) -> sympy.Expr | None:
         """A discriminant reads best as a square plus one more term."""
