@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, suppress
 from numbers import Rational
 from typing import Any
 
@@ -39,6 +39,15 @@ class Doubles(Arithmetic):
         if abs(result) < 1e-300 and value != 0:
             raise UnsupportedError("a number is below the range of doubles")
         return result
+
+    def array(self, rows: Any) -> Array:
+        entries = np.array(rows, dtype=object)
+        # Plain rationals are the common case, and need no dispatch.
+        with suppress(AttributeError):
+            values = np.array([int(x.p) / int(x.q) for x in entries.flat], dtype=float).reshape(entries.shape)
+            if not any(x.p for x in entries[np.abs(values) < 1e-300]):
+                return values
+        return super().array(rows)
 
     def constant(self, value: sympy.Expr) -> Any:
         return 1j if value is sympy.I else float(value)

@@ -11,7 +11,7 @@ import sympy
 
 from derivations.core.exact import EXACT
 from derivations.core.ratio import Ratio, to_sympy
-from derivations.core.terms import Named, Shape, Term
+from derivations.core.terms import Given, Named, Shape, Term
 from numeric.arithmetic import Arithmetic, Array
 from numeric.errors import UnsupportedError
 from numeric.estimate import Estimate
@@ -101,6 +101,8 @@ class Evaluation:
 
     def exact(self, term: Term) -> sympy.Expr:
         """The exact value of a scalar term, whatever this evaluation's arithmetic."""
+        if isinstance(term, Given) and (number := term.number) is not None:
+            return number
         evaluation = self if self.is_exact else Evaluation(EXACT, self.bindings)
         return to_sympy(evaluation.value(term)[0, 0])
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -53,6 +54,8 @@ def normalising(enabled: bool) -> Iterator[None]:
 
 def number(field: str, value: Any) -> sympy.Expr:
     """An exact number, or an expression in symbols."""
+    if type(value) is float and math.isfinite(value):
+        return sympy.Rational.from_coprime_ints(*Decimal(repr(value)).as_integer_ratio())
     if isinstance(value, sympy.Expr):
         result = value if value.is_Rational else exact_decimals(value)
     elif isinstance(value, bool) or not isinstance(value, str | Real | Decimal):
@@ -171,12 +174,15 @@ def matrix(field: str, value: Any, entry: Reader = number, size: int | None = No
         raise ModelError(field, f"{len(rows)} states are past the limit of {MAX_STATES}")
     if size is not None and len(rows) != size:
         raise ModelError(field, f"it has {len(rows)} rows, but {of} has {size} states")
-    result = np.empty((len(rows), len(rows)), dtype=object)
+    result, read = np.empty((len(rows), len(rows)), dtype=object), {}
     for i, row in enumerate(rows):
         if len(row) != len(rows):
             raise ModelError(field, f"row {i + 1} has {len(row)} entries, but there are {len(rows)} rows")
         for j, item in enumerate(row):
-            result[i, j] = entry(f"{field}, row {i + 1}, column {j + 1}", item)
+            key = (type(item), item) if type(item) in (float, int, str) else (i, j)
+            if key not in read:
+                read[key] = entry(f"{field}, row {i + 1}, column {j + 1}", item)
+            result[i, j] = read[key]
     return result
 
 

@@ -155,6 +155,11 @@ class Given(Term):
         loose = [entry for entry in self.entries.flat if not entry.is_Rational]
         self.symbols = frozenset().union(*(entry.free_symbols for entry in loose))
 
+    @property
+    def number(self) -> sympy.Rational | None:
+        entry = self.entries[0, 0]
+        return entry if self.entries.size == 1 and entry.is_Rational else super().number
+
     def _shape(self) -> Shape:
         rows, columns = self.entries.shape
         return rows, columns

@@ -1,7 +1,7 @@
 import pytest
 
-from derivations import verify
 from derivations.checking.ledger import bundled
+from tests.papers import outcomes_of
 from tests.support import qderive
 
 RATE = r"\frac{\lambda_1\sigma_2+\lambda_2\sigma_1}{\sigma_1+\sigma_2}"
@@ -19,8 +19,8 @@ def ledger(tmp_path, *claims):
 
 
 @pytest.mark.parametrize("paper", bundled())
-def test_bundled_papers_hold_no_surprise(paper):
-    outcomes = verify(paper, workers=1)
+def test_bundled_papers_hold_no_surprise(paper, tmp_path_factory):
+    outcomes = outcomes_of(paper, tmp_path_factory)
     assert [(outcome.label, outcome.error, outcome.surprise) for outcome in outcomes if outcome.status] == []
     for outcome in outcomes:
         if outcome.entry.erratum:
