@@ -37,7 +37,7 @@ def read_text(path: Path) -> str:
     except OSError as error:
         raise InputError(f"{path}: {(error.strerror or str(error)).lower()}") from error
     encodings = [name for mark, name in _MARKS if data.startswith(mark)][:1] or ["utf-8", "cp1252"]
-    if len(encodings) > 1 and b"\0" in data:
+    if len(encodings) > 1 and 8 * data.count(0) > len(data):
         encodings = ["utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"]
     for encoding in encodings:
         try:
