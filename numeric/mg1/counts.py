@@ -9,6 +9,7 @@ Counting stops at a top level, which collects all higher counts.
 
 from __future__ import annotations
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -65,7 +66,9 @@ def effort(arithmetic: Arithmetic, service: Service, D0: Array, D1: Array, top: 
     if _suits_phases(service, size):
         return each
     busiest = float(arithmetic.norm(D1.sum(axis=1)))
-    steps = top * fastest / busiest + arithmetic.digits * (2 + 2 * fastest * float(service.mean))
+    # The sum runs for as long as a service may last, at the working precision.
+    longest = max(float(service.mean), 1 / float(service.abscissa or math.inf))
+    steps = top * fastest / busiest + 2 * arithmetic.digits * (1 + fastest * longest)
     return steps * (each + 100)
 
 

@@ -1,4 +1,4 @@
-"""The workload where the service law has kinks: a table of values, or a uniform law.
+"""The workload where the service law has kinks: a table, a geometric or a uniform law.
 
 The transform is expanded in powers of H(s), each a sum of delays, and only delays up to t count:
 
@@ -20,9 +20,10 @@ import sympy
 from flint import arb, arb_poly, fmpq
 
 from numeric.arithmetic import Arithmetic, Array
-from numeric.mg1.service import Service, TableService, UniformService
+from numeric.mg1.service import GeometricService, Service, TableService, UniformService
 
 MAX_LOSS = 2500  # digits
+_MAX_ATOMS = 100
 
 
 def poisson_reach(x: float, digits: float) -> int:
@@ -44,14 +45,22 @@ class Expansion:
         if isinstance(service, UniformService):
             height = 1 / (service.high - service.low)
             atoms, self.order = [(service.low, height), (service.high, -height)], 1
+        elif isinstance(service, GeometricService):
+            last = min(int(horizon.floor()), _MAX_ATOMS) + 1
+            failures = range(last + 1 - service.first)
+            atoms = [(sympy.Integer(service.first + k), service.p * (1 - service.p) ** k) for k in failures]
+            self.order = 0
         else:
             assert isinstance(service, TableService)
             atoms, self.order = service.atoms, 0
         self.atoms = [(fmpq(x.p, x.q), weight) for x, weight in atoms]
         self.loss = math.ceil(self.reach / math.log(10))
+        self._is_complete = not isinstance(service, GeometricService) or horizon <= _MAX_ATOMS
 
     @staticmethod
     def applies(service: Service) -> bool:
+        if isinstance(service, GeometricService):
+            return bool(service.p.is_Rational)
         if isinstance(service, UniformService):
             return bool(service.low.is_Rational and service.high.is_Rational)
         return isinstance(service, TableService) and all(sympy.S(x).is_Rational for x, _ in service.atoms)
@@ -64,7 +73,7 @@ class Expansion:
 
     def work(self, digits: int, phases: int, points: int) -> float:
         """Roughly the microseconds that `cdf` takes."""
-        if self.loss > MAX_LOSS:
+        if self.loss > MAX_LOSS or not self._is_complete:
             return math.inf
         degree, count = self._extent(digits + self.loss)
         delays = min(math.comb(count + len(self.atoms), count), (count + 1) * self._lattice_points())

@@ -72,8 +72,8 @@ class GammaSeries:
                 power = whole + part
                 weights[part] = weights[part] / power if part in weights else arb(power + 1).rgamma()
                 values = [*(row * ends[0]).entries(), *(row * ends[1]).entries()]
-                for column, value in zip(series[part], values, strict=True):
-                    column[whole] = value * weights[part]
+                for terms, value in zip(series[part], values, strict=True):
+                    terms[whole] = value * weights[part]
                 for later, moved in ((power + 1, row * staying), (power + 1 + self.shape, row * arriving)):
                     level, rest = rows[int(later.floor())], later - later.floor()
                     level[rest] = level[rest] + moved if rest in level else moved

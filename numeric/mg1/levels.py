@@ -10,25 +10,27 @@ The row b is the idle vector for an arbitrary time, and x_0 U for departures.
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
+from functools import reduce
 from typing import Any
 
-import mpmath
 import numpy as np
-from flint import acb_mat
+from flint import acb_mat, arb
 
 from numeric import progress
 from numeric.arithmetic import Arithmetic, Array
 from numeric.balls import Balls
-from numeric.errors import LimitError
+from numeric.errors import LimitError, UnsupportedError
 from numeric.estimate import Estimate
 from numeric.inversion.pgf import pgf_estimate
 from numeric.mg1.counts import during_service, effort
 from numeric.mg1.service import Service
-from numeric.mg1.spectrum import Inputs, Spectrum
+from numeric.mg1.spectrum import Inputs, Spectrum, to_balls
+from numeric.precision import held_digits
+from numeric.refinement import to_estimate
 
 MAX_WORK = 10**8  # multiplications in the recursion
 _FIRST_BAND = 48
+_FIRST_PROBE = 256  # the level at which the inverted pgf is first tested for a geometric tail
 
 
 def by_recursion(
@@ -37,7 +39,7 @@ def by_recursion(
     """v_n for each of the levels, which are at least 1; or None where `by_inversion` is far quicker."""
     highest = max(levels)
     band = highest if highest <= 2 * _FIRST_BAND else _FIRST_BAND
-    inversion = (4 * highest + 64) * (300 + 30 * len(G) ** 3)
+    inversion = (4 * min(highest, 16 * _FIRST_PROBE) + 64) * (300 + 30 * len(G) ** 3)
     while effort(arithmetic, service, D0, D1, band) < max(inversion / 2, 3e5):
         rises = _rises(arithmetic, service, band, D0, D1, G)
         if (found := _recursion(arithmetic, rises, b, levels)) is not None:
@@ -70,10 +72,29 @@ def by_inversion(spectrum: Spectrum, levels: Sequence[int], digits: int, departu
         radius = (
             None if spectrum.decay is None else spectrum.service.scalar_lst()(-spectrum.decay).real.lower()
         )
-    estimate = pgf_estimate(spectrum.transform(pgf), levels, digits, radius=radius)
-    rows = np.full((len(levels), len(known.D0)), mpmath.mpf(0))
-    rows[:, live] = estimate.value
-    return replace(estimate, value=rows.tolist(), method=f"inversion of the pgf ({estimate.method})")
+    transform, found = spectrum.transform(pgf), dict[int, Array]()
+    with Balls(digits + 30).active():
+
+        def coefficients(indices: Sequence[int], aim: int) -> Array:
+            estimate = pgf_estimate(transform, indices, aim, radius=radius)
+            reasons.update(dict.fromkeys(estimate.warnings))
+            return to_balls(estimate)
+
+        reasons, probe, method = dict[str, None](), _FIRST_PROBE, "inversion of the pgf"
+        while far := [n for n in levels if n > 4 * probe and n not in found]:
+            half, before, last = coefficients([probe // 2, probe - 1, probe], digits + len(str(far[-1])) + 2)
+            # Every phase has to fall by one ratio, both here and on average since half this level.
+            ratio = reduce(arb.union, [*(last / before), *(x.root(probe // 2) for x in last / half)])
+            continued = {n: last * ratio ** (n - probe) for n in far}
+            if all(held_digits(x) >= digits for row in continued.values() for x in row):
+                found, method = continued, f"{method}, continued geometrically"
+            probe *= 4
+        reasons.clear()
+        if near := [n for n in levels if n not in found]:
+            found |= zip(near, coefficients(near, digits + 1), strict=True)
+        rows = np.full((len(levels), len(known.D0)), arb(0))
+        rows[:, live] = [found[n] for n in levels]
+        return to_estimate(rows, digits, method, tuple(reasons))
 
 
 def _rises(arithmetic: Arithmetic, service: Service, band: int, D0: Array, D1: Array, G: Array) -> Array:
@@ -96,6 +117,8 @@ def _recursion(arithmetic: Arithmetic, rises: Array, b: Array, levels: Sequence[
         vector = window @ jumps[len(jumps) - len(window) :]
         vectors.append(vector + (b @ rises[n - 1])[0] if n <= band else vector)
         if n > band and (n % band == 1 or n == highest):
+            if arithmetic.dtype is float and not arithmetic.norm(vector) > 1e-280:
+                raise UnsupportedError("the probability is below the range of doubles")
             far = 4 * size
             if not _is_negligible(arithmetic, window[:far] @ jumps[:far], vector):
                 return None

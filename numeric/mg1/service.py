@@ -169,7 +169,8 @@ class TableService(Service):
         return lambda s: sum(p * (-x * s).exp() for x, p in atoms)
 
     def _masses(self, rate: Any, count: int) -> list[Any]:
-        return list(sum(np.array(_poisson(rate * _ball(x), count)) * _ball(p) for x, p in self.atoms))
+        parts = [np.array(_poisson(rate * _ball(x), count)) * _ball(p) for x, p in self.atoms]
+        return list(np.sum(parts, axis=0))
 
 
 class GeometricService(Service):

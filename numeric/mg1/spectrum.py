@@ -11,12 +11,15 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import flint
+import numpy as np
 from flint import acb, acb_mat, arb
 
 from numeric.arithmetic import Array
 from numeric.balls import Balls, to_flint
+from numeric.estimate import Estimate
 from numeric.inversion.transform import OnBalls, Transform, as_transform
 from numeric.mg1.service import Service, current_balls
+from numeric.precision import to_ball, widen
 
 _DECAY_BITS = 40
 
@@ -28,6 +31,13 @@ class Inputs(NamedTuple):
     mass: Array
     density: Array
     total: Array  # the stationary law times `mass`
+
+
+def to_balls(estimate: Estimate) -> Array:
+    """Balls a hair narrower than the estimate's claim, so that reading its digits back loses none."""
+    error = arb(10) ** -estimate.digits / 2.2 if estimate.digits else arb(1e9)
+    values = np.frompyfunc(to_ball, 1, 1)(np.array(estimate.value, dtype=object))
+    return np.frompyfunc(lambda x: widen(x, (abs(x) or arb(1)) * error), 1, 1)(values)
 
 
 class Spectrum:

@@ -25,8 +25,8 @@ from numeric.inversion.transform import Transform
 from numeric.mg1.expansion import MAX_LOSS, Expansion
 from numeric.mg1.gamma_series import GammaSeries
 from numeric.mg1.service import GammaService
-from numeric.mg1.spectrum import Inputs, Spectrum
-from numeric.precision import held_digits, to_ball, widen
+from numeric.mg1.spectrum import Inputs, Spectrum, to_balls
+from numeric.precision import held_digits
 from numeric.refinement import to_estimate
 
 _QUICK, _SLOW = 1e6, 6e7  # microseconds: a method is tried first below the one, and last below the other
@@ -43,12 +43,7 @@ class _Result(NamedTuple):
 
 
 def _results(estimate: Estimate, method: str) -> list[_Result]:
-    error = arb(10) ** -estimate.digits / 2.2 if estimate.digits else arb(1e9)
-    rows = ([to_ball(x) for x in row] for row in estimate.value)
-    return [
-        _Result([widen(x, (abs(x) or arb(1)) * error) for x in row], method, estimate.warnings)
-        for row in rows
-    ]
+    return [_Result(list(row), method, estimate.warnings) for row in to_balls(estimate)]
 
 
 class Workload:
@@ -74,9 +69,9 @@ class Workload:
                 for t, result in method(pending, digits, limit).items() if pending else ():
                     best[t] = max(best.get(t, result), result, key=lambda x: x.digits)
             results = [best[t] for t in times]
-            method = ", ".join(dict.fromkeys(result.method for result in results))
+            methods = ", ".join(dict.fromkeys(result.method for result in results))
             warnings = tuple(dict.fromkeys(warning for result in results for warning in result.warnings))
-            return to_estimate(np.array([result.row for result in results]), digits, method, warnings)
+            return to_estimate(np.array([result.row for result in results]), digits, methods, warnings)
 
     def _at_zero(self, times: list[Any], digits: int, _: float) -> dict[Any, _Result]:
         """What the idle server leaves. A density is needed too, which is plain only without an atom at 0."""
@@ -123,7 +118,11 @@ class Workload:
         """If services are whole multiples of a span d, the tails at u, u + d, u + 2d, ... have a pgf."""
         if self.service.span is None:
             return {}
-        span, offsets, found = exact("span", self.service.span, 2 * digits + 60), defaultdict(list), {}
+        span, offsets, found = (
+            exact("span", self.service.span, 2 * digits + 60),
+            defaultdict(list),
+            dict[Any, _Result](),
+        )
         cost = 4 * (300 + 20 * len(self._inputs().D0) ** 3)
         for t in times:
             if (index := int((t / span).floor())) <= max(32, limit / cost):

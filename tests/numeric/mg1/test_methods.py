@@ -65,6 +65,8 @@ def test_newtons_method_ends_where_the_classical_iteration_does(law):
         ("gamma(0.7, 1)", fmpq(7, 3), ["_by_expansion", "_by_inversion", "_on_line"]),
         ("deterministic(1/2)", fmpq(1), ["_by_expansion", "_on_lattice"]),
         ("table([0, 1/2, 3/4], [0.2, 0.5, 0.3])", fmpq(5, 4), ["_by_expansion", "_on_lattice"]),
+        ("geometric(0.9)", fmpq(3), ["_by_expansion", "_on_lattice"]),
+        ("geometric0(1/2)", fmpq(1, 2), ["_by_expansion", "_on_lattice"]),
         ("deterministic(1/2)", fmpq(20), ["_on_lattice", "_on_line"]),
         ("uniform(1/4, 3/4)", fmpq(15), ["_by_expansion", "_on_line"]),
     ],
@@ -80,7 +82,7 @@ def test_every_method_gives_the_same_sojourn_tail(law, time, methods):
 
 
 @pytest.mark.parametrize("departures", [False, True])
-@pytest.mark.parametrize(("law", "level"), [("gamma(0.7, 1)", 20), ("erlang(2, 4)", 300)])
+@pytest.mark.parametrize(("law", "level"), [("gamma(0.7, 1)", 20), ("erlang(2, 4)", 20_000)])
 def test_the_recursion_and_the_pgf_give_the_same_levels(law, level, departures):
     queue = MAPG1(D0, D1, law)
     recursion = (queue.x if departures else queue.y)(level).evalf(25)

@@ -116,6 +116,8 @@ def test_far_tails_of_mm1_keep_their_digits():
     assert_digits(queue.wait_ccdf(10**6).evalf(25), mpmath.exp(-500_000) / 2, 25)
     assert_digits(queue.queue_pmf(10**6).evalf(25), mpmath.mpf(2) ** -(10**6 + 1), 25)
     assert_digits(queue.wait_ccdf(1500).evalf(8), mpmath.exp(-750) / 2, 8)
+    assert_digits(queue.queue_pmf(2000).evalf(8), mpmath.mpf(2) ** -2001, 8)
+    assert_digits(MMPPG1([[0]], ["1e-9"], "exponential(1)").queue_pmf(300).evalf(8), "0.999999999e-2700", 8)
 
 
 @pytest.mark.parametrize("law", ["erlang(2, 4)", "deterministic(1/2)", "gamma(1/2, 1)"])
