@@ -156,7 +156,7 @@ def estimated(compute: Callable[[Report], arb], digits: int) -> Estimate:
     report = Report()
     with working_precision(digits + 20):
         value = np.array(compute(report), dtype=object)
-    warning = "more digits would take too long: the law has too many sharp kinks, or too wide a spread"
+    warning = "more digits would take too long: the law has too many sharp kinks or jumps"
     return to_estimate(value, digits, "; ".join(report.methods), (warning,) * report.fell_short)
 
 

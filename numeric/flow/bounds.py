@@ -36,7 +36,7 @@ class Bounds:
         self.is_impossible = cache(_Support(kernel, t).excludes)
 
     def abscissa(self, side: int, index: int) -> arb:
-        """Points of the real axis, spaced evenly in the logarithm, which crowd towards the first singularity."""
+        """Real points, evenly spaced in the logarithm, which crowd towards the first singularity."""
         size = arb(2) ** (arb(index) / OCTAVE) / (self.t or self.kernel.mean)
         if side == LATE and self.kernel.decay is not None:
             size = 1 / (1 / size + 1 / self.kernel.decay)

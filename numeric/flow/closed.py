@@ -8,8 +8,9 @@ from __future__ import annotations
 
 import math
 from functools import cache
+from itertools import count
 
-from flint import arb, ctx, fmpq
+from flint import acb, arb, ctx, fmpq
 
 from numeric.flow.bounds import EARLY, OCTAVE
 from numeric.flow.kernel import Powers
@@ -17,7 +18,8 @@ from numeric.flow.plan import Plan, Point, Request, descend
 from numeric.flow.terms import Expansion
 
 _METHOD = "term by term in closed form"
-_CONFLUENT_WORK = 100  # operations for one confluent hypergeometric function
+_GUARD_BITS = 64
+_CONFLUENT_WORK = 400  # operations for one confluent hypergeometric function
 
 
 def plan(request: Request, limit: float) -> Plan:
@@ -70,13 +72,21 @@ def _inverse(rate: fmpq, order: fmpq, integrals: int, time: fmpq) -> arb:
         return arb(int(not power))
     if not rate or not order:
         return arb(time) ** power * arb(power + 1).rgamma()
-    # Near order = rate time, Arb's series need more working precision than they take by themselves.
-    wanted = ctx.prec
-    for doubling in range(math.ceil(math.log2(2 + float(min(order, 10**6))))):
-        with ctx.workprec(wanted + (32 << doubling)):
-            x = arb(rate * time)
-            series = x.hypgeom_1f1(integrals, arb(power + 1), regularized=True)
-            value = arb(time) ** power * (-x).exp() * series
-        if value.rel_accuracy_bits() >= wanted:
+    with ctx.workprec(ctx.prec + _GUARD_BITS):
+        return arb(time) ** power * arb(-rate * time).exp() * _confluent(integrals, power + 1, rate * time)
+
+
+def _confluent(a: int, b: fmpq, x: fmpq) -> arb:
+    """Kummer's M(a, b, x)/Gamma(b). Arb can take minutes for x below b, where the series is short."""
+    if x > b + 2 * (math.isqrt(int(2 * ctx.prec * x)) + ctx.prec):
+        return acb(arb(x)).hypgeom_1f1(a, arb(b), regularized=True).real
+    below, argument, small = arb(b), arb(x), arb(2) ** -ctx.prec
+    term = total = below.rgamma()
+    for k in count():
+        # For a >= 1 the ratios fall, so a geometric series bounds the rest.
+        ratio = argument * (a + k) / ((below + k) * (k + 1))
+        term *= ratio
+        if k % 16 == 0 and ratio < 1 and term < small * total:
             break
-    return value
+        total += term
+    return total + arb(0, (term / (1 - ratio)).upper())

@@ -19,8 +19,8 @@ from numeric.flow.bounds import LATE
 from numeric.flow.epochs import Report
 from numeric.flow.scan import NEGLIGIBLE, Scan, scan
 
-_CANDIDATES = 16  # any further ones widen the result
-_NOISE, _STEPS = 1e-9, 60
+_CANDIDATES = 32  # any further ones widen the result
+_NOISE, _STEPS = 2e-11, 60
 
 
 def kolmogorov_distance(amount: Amount, t: fmpq, mean: fmpq, variance: fmpq, digits: int) -> Estimate:
@@ -32,11 +32,12 @@ class _Comparison:
         self, amount: Amount, t: fmpq, mean: fmpq, variance: fmpq, digits: int, report: Report
     ) -> None:
         self.size, self.mean, self.variance, self.digits = amount.size, mean, variance, digits
+        self.report = report
         self.cdf = cache(lambda x: amount.probability(LATE, x, t, digits + 5, report))
         # Unless the size is fixed, every value of the cdf needs many counts, so all are found just once.
         fixed = self.size.low == self.size.high
         counts, tails = amount.counts(t, NEGLIGIBLE if fixed else log_error(digits + 14), report)
-        self.noise = _NOISE + 4 * max((float(tail.rad()) for tail in tails), default=0)
+        self.noise = _NOISE + counts.stop * 1e-15 + 4 * max((float(tail.rad()) for tail in tails), default=0)
         self.scan: Scan = scan(self.size, counts.start - 1, -np.diff([1, *map(float, tails), 0]))
 
     def normal(self, x: fmpq) -> arb:
@@ -66,7 +67,7 @@ class _Comparison:
             else:
                 gaps, rises = sign * (cdf - normal), np.minimum(np.diff(cdf, append=1), following - normal)
                 highest = gaps + slack + maximum_filter1d(rises, 3)
-                places = find_peaks(np.pad(gaps, 1, constant_values=-2), prominence=_NOISE / 100)[0] - 1
+                places = find_peaks(np.pad(gaps, 1, constant_values=-2), prominence=_NOISE)[0] - 1
             candidates += [(float(highest[j]), sign, start + (int(j) - 1) * step) for j in places]
 
         best = arb(0)
@@ -74,6 +75,7 @@ class _Comparison:
             if best > bound:
                 break
             if rank == _CANDIDATES:
+                self.report.fell_short = True
                 return best.union(arb(bound))
             best = best.max(self._at_jump(sign, x) if self.size.span is not None else self._near(sign, x))
         return best
@@ -105,8 +107,11 @@ def maximum(function: Callable[[fmpq], arb], seeds: Iterable[fmpq], error: arb) 
         index = max(range(len(points)), key=lambda i: values[points[i]].mid())
         b, value = points[index], values[points[index]]
         if index == 0 and b == 0:
-            return value + arb(0, abs(values[points[1]] - value).upper())
-        if index in (0, len(points) - 1):
+            gain = value - values[points[1]]
+            if not gain.mid() > error or error > points[1]:
+                break
+            trials = [_rounded(error * points[1] / gain.mid() / 2)]
+        elif index in (0, len(points) - 1):
             gain, trials = arb(1), [max(b + (b - points[-1 if index == 0 else 0]), fmpq(0))]
         else:
             a, c = points[index - 1], points[index + 1]
@@ -119,7 +124,7 @@ def maximum(function: Callable[[fmpq], arb], seeds: Iterable[fmpq], error: arb) 
             least = _rounded(
                 (error * (c - a) / (rise + fall).mid() / 8).sqrt().min(arb(min(b - a, c - b) / 2))
             )
-            # The vertex with its mirror image makes the next parabola symmetric; halving guards against a stall.
+            # The vertex and its mirror image make the next parabola symmetric. Halving prevents a stall.
             trials = [b - least, b + least] if abs(shift) < least else [b + shift, b + 2 * shift]
             if abs(shift) > min(b - a, c - b) / 4:
                 trials.append((b + (a if b - a > c - b else c)) / 2)

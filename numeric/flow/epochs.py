@@ -20,7 +20,7 @@ from numeric.precision import working_precision
 
 MAX_COUNTS = 400_000  # that carry weight in one sum
 MAX_COUNT = 10**15
-MAX_WORK = 4e7  # for one run of tails; past it, digits are given up
+MAX_WORK = 3.2e7  # for one run of tails; past it, digits are given up
 _QUICK = 1e5  # a plan this cheap is not worth the search for another
 _SPLIT_WORK, _SPLITS = 1e6, (12, 18, 26, 38, 54, 76, 108, 152, 216)
 

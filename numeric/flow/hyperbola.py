@@ -98,7 +98,7 @@ def _term_at(expansion: Expansion, s: acb, law: Law, key: int) -> acb:
 
 
 def plan(request: Request, limit: float) -> Plan:
-    """The cheapest hyperbola that meets the request. Its work is infinite if it is sure to be past `limit`."""
+    """The cheapest hyperbola that meets the request. Its work is infinite if far past `limit`."""
     kernel, t = request.bounds.kernel, request.bounds.t
     if kernel.span is not None or not t:
         return Plan.none()

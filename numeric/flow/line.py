@@ -121,7 +121,7 @@ class _Line:
         return row * arb(-self.request.excess(row, powers) - 2).exp(), powers
 
     def _screened(self, limit: float) -> list[int] | None:
-        """The nodes of a circle that matter. After many steps few do, and one wide ball rules out a whole arc."""
+        """The nodes of a circle that matter. After many steps few do, and one wide ball rules out an arc."""
         if self.nodes > 2**50:
             return None
         row, powers = self._negligible

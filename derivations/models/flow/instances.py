@@ -9,6 +9,7 @@ from typing import Any
 from derivations.core.domains import generic
 from derivations.core.laws.continuous import Erlang, Exponential, Gamma, Hyperexponential, Uniform
 from derivations.core.laws.discrete import Deterministic, Table
+from derivations.core.laws.law import Law
 from derivations.models.markov_chains import random_transition
 
 Instance = tuple[str, Any, Any, Any]
@@ -18,7 +19,7 @@ def examples(random: Random) -> Iterator[Instance]:
     def number() -> Any:
         return generic(random, 0.4, 3)
 
-    def erlangs(size: int) -> list[list[Erlang]]:
+    def erlangs(size: int) -> list[list[Law]]:
         return [[Erlang(random.randint(1, 3), number()) for _ in range(size)] for _ in range(size)]
 
     yield "2 states with Erlang gaps", random_transition(random, 2), erlangs(2), Gamma(number(), number())

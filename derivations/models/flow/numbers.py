@@ -26,7 +26,7 @@ from numeric.precision import MAX_DIGITS
 if TYPE_CHECKING:
     from derivations.models.flow.flow import SemiMarkovFlow
 
-MAX_LAW_STATES = 64
+MAX_LAW_STATES = 40
 
 
 def rational(value: sympy.Expr) -> fmpq:
@@ -63,9 +63,8 @@ def numeric_law(field: str, law: Law) -> laws.Law:
 def numeric_amount(flow: SemiMarkovFlow) -> Amount:
     """The flow on its closed class alone, as it never is anywhere else."""
     if len(flow.recurrent) > MAX_LAW_STATES:
-        raise LimitError(
-            f"transition: {len(flow.recurrent)} states are past the limit of {MAX_LAW_STATES} for the law of the amount"
-        )
+        limit = f"the limit of {MAX_LAW_STATES} for the law of the amount"
+        raise LimitError(f"transition: {len(flow.recurrent)} states are past {limit}")
     place = {state: index for index, state in enumerate(flow.recurrent)}
     gaps = {law: numeric_law("sojourn", law) for (i, _), law in flow.gaps.items() if i in place}
     moves = [

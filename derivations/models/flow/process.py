@@ -17,7 +17,7 @@ from derivations.core.laws.general import General
 from derivations.core.laws.law import Law
 from derivations.core.laws.reading import read_law
 from derivations.core.model import Model, named
-from derivations.core.operations import identity, ones
+from derivations.core.operations import Entry, identity, ones
 from derivations.core.quantity import quantity
 from derivations.core.terms import Blocks, Given, Named, Term
 from derivations.models.markov_chains import matrix_names
@@ -75,6 +75,7 @@ class MarkedProcess(Model):
         return [
             named(self.P, "transition matrix of the state at arrivals"),
             Name(r"\boldsymbol{A}(#)", "semi-Markov matrix", self._sojourn_cdf, integrate=self._integrate),
+            Name("A_{#,#}(#)", "entries of the semi-Markov matrix", self._sojourn_entry),
             Name("b_{#}", "moments of the size", self._size_moment),
             *self.size.names("the size", "B"),
             *(self.gaps[0, 0].names("the gap", "A") if self.states == 1 else ()),
@@ -89,6 +90,9 @@ class MarkedProcess(Model):
 
     def _sojourn_cdf(self, x: Term) -> Term:
         return Named(r"\boldsymbol{A}(#)", self._weighted(lambda law: law.cdf(x)), "", x)
+
+    def _sojourn_entry(self, i: Term, j: Term, x: Term) -> Term:
+        return Named("A_{#,#}(#)", Entry(self._sojourn_cdf(x), i, j), "", i, j, x)
 
     def _integrate(self, body: Term, variable: sympy.Symbol, lower: Term, upper: Term | None) -> Term:
         if not body.is_scalar:
