@@ -114,6 +114,8 @@ def _outcome_details(outcome: Outcome) -> Rows:
         yield "note", entry.note
     if outcome.correction:
         yield "correction", styled(f"{outcome.correction.read_as}  ") + badge(outcome.correction.verdict)
+        if changes := content.changed_inputs(outcome):
+            yield "", changes
         if outcome.correction.witness:
             yield "", "\n".join(witness_lines(outcome.correction.witness))
     if outcome.surprise and (entry.erratum or outcome.correction):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 from derivations.checking.ledger import Ledger
@@ -28,7 +28,7 @@ class Mending:
 
     heading: str
     latex: str
-    words: str  # shown where there is no LaTeX
+    words: str
     remark: str
     repair: Repair | None = None
 
@@ -137,11 +137,28 @@ def witness(outcome: Outcome) -> list[str]:
     return [line for line in witness_lines(outcome.verdict.witness or {}) if line]
 
 
+def changed_inputs(outcome: Outcome) -> str:
+    """What a correction changes besides the formula, which may itself print just as before."""
+    old, new = outcome.entry, outcome.entry.correction
+    if new is None:
+        return ""
+    before, after = ({**entry.let, **entry.abbreviations} for entry in (old, new))
+    changes = [f"{name} = {value}" for name, value in after.items() if before.get(name, value) != value]
+    if new.model != old.model and isinstance(new.model, str):
+        changes.append(f"the model {new.model}")
+    elif isinstance(new.model, Mapping) and isinstance(old.model, Mapping):
+        changes += [
+            f"{k} = {v}" for k, v in new.model.items() if old.model.get(k) != v and k != "description"
+        ]
+    return f"With {', '.join(changes)}." if changes else ""
+
+
 def mending(outcome: Outcome) -> Mending | None:
     if (verdict := outcome.correction) and (entry := outcome.entry.correction):
-        remark = "; ".join([f"{verdict.verdict}: {grounds(verdict)}", *witness_lines(verdict.witness or {})])
+        lines = [f"{verdict.verdict}: {grounds(verdict)}", *witness_lines(verdict.witness or {})]
+        said = entry.statement or ("" if verdict.latex else verdict.read_as or entry.printed)
         return Mending(
-            "Correction", verdict.latex, entry.statement or verdict.read_as or entry.printed, remark
+            "Correction", verdict.latex, f"{said} {changed_inputs(outcome)}".strip(), "; ".join(lines)
         )
     if repair := outcome.verdict.repair:
         return Mending(

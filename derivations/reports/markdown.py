@@ -12,7 +12,7 @@ from derivations.reports.content import Checked
 from derivations.reports.destination import SIGNATURE
 
 _WIDTH = 450.0  # points
-_MARKUP = re.compile(r"[\\`*_\[\]<>|~$&#!@]|:(?=//|[a-z_+-]+:)|(?<=www)\.|^[-+=]|(?<=\d)[.)](?= |$)(?#)")
+_MARKUP = re.compile(r"[\\`*_\[\]<>|~$&#!@]|:(?=//|[a-z_+-]+:)|(?<=www)\.|^[-+=]")
 
 
 def markdown(papers: Sequence[Checked]) -> str:
@@ -81,7 +81,9 @@ def _claim(outcome: Outcome, level: str) -> Iterator[str]:
     yield "\n".join(f"- **{name}:** {_text(text)}" for name, text in items if text)
     if mending := content.mending(outcome):
         yield f"**{mending.heading}** ({_text(mending.remark)}):"
-        yield _fence("math", fitted(mending.latex, _WIDTH)) if mending.latex else _text(mending.words)
+        yield _text(mending.words)
+        if mending.latex:
+            yield _fence("math", fitted(mending.latex, _WIDTH))
         if mending.repair:
             before, after = (" ".join(text.split()) for text in (outcome.entry.printed, mending.repair.text))
             yield _fence("diff", f"- {before}\n+ {after}")

@@ -121,7 +121,10 @@ def _claim(outcome: Outcome) -> Iterator[str]:
 
 def _mending(mending: Mending) -> Iterator[str]:
     yield f"<div><h5>{mending.heading}</h5>"
-    yield _formula(mending.latex) if mending.latex else f"<p>{_text(mending.words)}</p>"
+    if mending.words:
+        yield f"<p>{_text(mending.words)}</p>"
+    if mending.latex:
+        yield _formula(mending.latex)
     if mending.repair:
         parts = content.marked_parts(mending.repair)
         source = "".join(f"<mark>{_text(x)}</mark>" if is_new else _text(x) for x, is_new in parts)

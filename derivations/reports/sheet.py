@@ -64,7 +64,7 @@ def _claim(outcome: Outcome, heading: str) -> Iterator[str]:
     if witness := content.witness(outcome):
         yield _line("Witness", "; ".join(witness))
     if mending := content.mending(outcome):
-        lead = rf"\textit{{{mending.heading}}} ({escaped(mending.remark)}):"
-        yield f"{lead}\n{display(mending.latex)}" if mending.latex else f"{lead} {escaped(mending.words)}"
+        lead = rf"\textit{{{mending.heading}}} ({escaped(mending.remark)}): {escaped(mending.words)}"
+        yield f"{lead}\n{display(mending.latex)}" if mending.latex else lead
         if mending.repair:
             yield rf"\textit{{Source:}} {typed(mending.repair.text)}"

@@ -10,6 +10,11 @@ from tests.support import qderive
 
 RIGHT, WRONG = r"\frac{\rho}{\mu-\lambda}", r"\frac{\rho}{\mu+\lambda}"
 WAIT = "% qderive: mm1 wait_mean\n"
+MARKUP = r"""
+\begin{align} \end{align} \begin{split} \end{split} \[ \] $ $$ { } [ ] ( ) & \\ = + - W a #1 % `
+\def\a \def \a \newcommand \let \frac \text{ \label{ \iffalse \else \fi \verb \input \begin \end <!-- -->
+\overset \intertext \approx \ \newenvironment \title \NewDocumentCommand \DeclareMathOperator
+"""
 
 
 @pytest.fixture(autouse=True)
@@ -243,7 +248,8 @@ def test_what_belongs_to_a_claim(write, rows, claims, unchecked):
 
 def test_a_comment_that_ends_a_row_is_about_that_row(write):
     write(
-        f"\\begin{{align}}\n a &= 1 \\\\ {WAIT} b &= 2 \\\\\n c &= 3 {WAIT}\\end{{align}}\n\\[d = 4\\] {WAIT}\\[e = 5\\]"
+        f"\\begin{{align}}\n a &= 1 \\\\ {WAIT} b &= 2 \\\\\n c &= 3 {WAIT}\\end{{align}}\n"
+        f"\\[d = 4\\] {WAIT}\\[e = 5\\]"
     )
     assert formulas("paper.tex") == ["a=1", "c=3", "d=4"]
 
@@ -333,9 +339,7 @@ def test_scrambled_source_is_read_or_refused(write, name):
         "\n\n",
         "```",
     ]
-    pieces += r"""\begin{align} \end{align} \begin{split} \end{split} \[ \] $ $$ { } [ ] ( ) & \\ = + - W a #1 % `
-        \def\a \def \a \newcommand \let \frac \text{ \label{ \iffalse \else \fi \verb \input \begin \end <!-- -->
-        \overset \intertext \approx \ \newenvironment \title \NewDocumentCommand \DeclareMathOperator""".split()
+    pieces += MARKUP.split()
     generator, read = random.Random(8), 0
     for _ in range(250):
         inside, around = (" ".join(generator.choices(pieces, k=generator.randint(0, 9))) for _ in range(2))

@@ -19,7 +19,8 @@ from tests.papers import outcomes_of
 from tests.support import ROOT, qderive
 from tests.typesetting import assert_compiles, in_browser
 
-AWKWARD = r"""<script>x</script> \input{/dev/null} $x$ 50% a_b & #1 ^^M ~ *b* `c` [l](u) a|b "ő" 中文 😀 λ̄₁ &lt; }"""
+AWKWARD = r"<script>x</script> \input{/dev/null} $x$ 50% a_b & #1 ^^M ~ "
+AWKWARD += """*b* `c` [l](u) a|b "ő" 中文 😀 λ̄₁ &lt; }"""
 
 
 @pytest.fixture
@@ -90,17 +91,24 @@ def test_errata_follow_their_cause(awkward):
     assert order == [(2, "apart"), (2, r"\<scr"), (3, "next"), (3, "late"), (2, "name")]
 
 
+def test_a_correction_of_the_notation_says_what_it_changes(tmp_path):
+    claim = {"label": "1", "model": "mm1", "quantity": "load", "formula": "a/b", "erratum": "Swapped."}
+    claim |= {"abbreviations": {"a": "mu", "b": "mu"}, "correction": {"abbreviations": {"a": "lambda"}}}
+    (tmp_path / "p.json").write_text(json.dumps({"claim": [claim]}))
+    reports = [tmp_path / name for name in ("r.html", "r.tex", "r.md")]
+    run = qderive("verify", tmp_path / "p.json", *(f"--report={path}" for path in reports))
+    assert all("With a = lambda." in text for text in (run.out, *(x.read_text("utf-8") for x in reports)))
+
+
 def test_any_text_and_any_command_compiles(tmp_path):
     codes = [*range(0x400), *range(0x1E00, 0x2300), *range(0x1D400, 0x1D800, 3), 0xD800, 0xFB01, 0xFFFD]
     characters, random = list(map(chr, codes)), Random(5)
     marks = [x for x in characters if unicodedata.combining(x)][:16]
     texts = ["".join(characters[start : start + 150]) for start in range(0, len(characters), 150)]
     texts += ["".join(random.choices([*marks, *"aiλΛ𝐐$\\^ ≤"], k=200)) for _ in range(3)]
-    pieces = [
-        *GLYPHS,
-        *[r"{", r"}", r"^", r"_", r"'", r"&", r"\\", r"\left", r"\right", r"\frac", r"\sqrt", r"\text", r"\bar", r"\mathcal", r"\begin{cases}", r"\end", r"\def", r"é"],
-    ]
-    formulas = [" ".join(random.choices(pieces + pieces[-16:] * 8, k=8)) for _ in range(200)] + list(GLYPHS)
+    markup = r"{ } ^ _ ' & \\ \left \right \frac \sqrt \text \bar \mathcal \begin{cases} \end \def é"
+    pieces = [*GLYPHS, *markup.split() * 8]
+    formulas = [" ".join(random.choices(pieces, k=8)) for _ in range(200)] + list(GLYPHS)
     for formula in formulas:
         ElementTree.fromstring(f"<p>{mathml(formula)}</p>")
     blocks = [*map(escaped, texts), *map(typed, texts), *map(documents.display, formulas)]
@@ -159,7 +167,8 @@ def test_the_page_fits_a_phone_and_filters_by_verdict(papers, tmp_path):
     write_report(tmp_path / "errata.html", papers)
     script = """
         const shown = () => [...page.querySelectorAll('article')].filter(x => x.offsetHeight).length;
-        const counts = {all: shown(), spill: page.documentElement.scrollWidth - page.documentElement.clientWidth};
+        const root = page.documentElement;
+        const counts = {all: shown(), spill: root.scrollWidth - root.clientWidth};
         for (const name of ['refuted', 'proved']) {
             page.querySelector(`label[for=only-${name}]`).click();
             counts[name] = shown();
