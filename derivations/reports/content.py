@@ -10,6 +10,8 @@ from dataclasses import dataclass
 from derivations.checking.ledger import Ledger
 from derivations.checking.verdict import REFUTED, VERDICTS, Repair, Verdict, witness_lines
 from derivations.checking.verification import Outcome
+from derivations.notation.alphabet import to_unicode
+from derivations.notation.lexer import is_latex
 
 MEANINGS = {
     "proved": "the difference is identically zero",
@@ -143,7 +145,11 @@ def changed_inputs(outcome: Outcome) -> str:
     if new is None:
         return ""
     before, after = ({**entry.let, **entry.abbreviations} for entry in (old, new))
-    changes = [f"{name} = {value}" for name, value in after.items() if before.get(name, value) != value]
+    changes = [
+        f"a corrected {to_unicode(name)}" if is_latex(value) else f"{to_unicode(name)} = {value}"
+        for name, value in after.items()
+        if before.get(name, value) != value
+    ]
     if new.model != old.model and isinstance(new.model, str):
         changes.append(f"the model {new.model}")
     elif isinstance(new.model, Mapping) and isinstance(old.model, Mapping):
