@@ -22,7 +22,7 @@ from flint import arb, arb_poly, fmpq
 from numeric.arithmetic import Arithmetic, Array
 from numeric.mg1.service import GeometricService, Service, TableService, UniformService
 
-MAX_LOSS = 2500  # digits
+MAX_LOSS, GUARD = 2500, 10  # digits
 _MAX_ATOMS = 100
 
 
@@ -75,7 +75,7 @@ class Expansion:
         """Roughly the microseconds that `cdf` takes."""
         if self.loss > MAX_LOSS or not self._is_complete:
             return math.inf
-        degree, count = self._extent(digits + self.loss)
+        degree, count = self._extent(digits + GUARD)
         delays = min(math.comb(count + len(self.atoms), count), (count + 1) * self._lattice_points())
         each = degree * (count + 1) * phases * (phases + 2) + delays * (
             points * degree / 8 + 4 * len(self.atoms)
@@ -107,7 +107,7 @@ class Expansion:
         density: Array,
     ) -> list[Array]:
         """For each time: the mass up to it times `mass`, less the density just after it times `density`."""
-        degree, count = self._extent(balls.digits)
+        degree, count = self._extent(balls.digits - self.loss)
         rows, table = balls.zeros(count + 1, len(D0)), balls.zeros(degree + 1, count + 1, 2 * mass.shape[1])
         rows[0], ends = idle[0], np.hstack([mass, density])
         for j in range(degree + 1):
@@ -129,6 +129,6 @@ class Expansion:
                 for index, t in enumerate(times):
                     live_delays = ((x, weight) for x, weight in delays.items() if x <= t)
                     totals[index, column] += sum(weight * polynomial(arb(t - x)) for x, weight in live_delays)
-        # The terms left out are below eps; in the density, times their degree over the time.
+        # The terms left out are as small as the rounding; in the density, times their degree over the time.
         scale = balls.norm(mass) + balls.norm(density) * (balls.norm(D0) + degree / arb(self.horizon or 1))
-        return list(totals + arb(0, (balls.eps * scale * 10).upper()))
+        return list(totals + arb(0, (balls.eps * 10**self.loss * scale * 10).upper()))

@@ -11,14 +11,18 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from heapq import heappop, heappush
+from itertools import accumulate
+from operator import truediv
 from typing import Any
 
+import numpy as np
 from flint import arb, arb_poly, fmpq
 
 from numeric.arithmetic import Arithmetic, Array
 from numeric.balls import to_flint
-from numeric.mg1.expansion import MAX_LOSS, poisson_reach
+from numeric.mg1.expansion import GUARD, MAX_LOSS, poisson_reach
 from numeric.mg1.service import GammaService, Service
 
 
@@ -46,7 +50,7 @@ class GammaSeries:
         """Roughly the microseconds that `cdf` takes."""
         if self.loss > MAX_LOSS or self.stages > 1e6:
             return math.inf
-        degree, parts = self._extent(digits + self.loss)
+        degree, parts = self._extent(digits + GUARD)
         return degree * parts * (10 + phases**2 / 8 + points / 4) * (1 + (digits + self.loss) / 300)
 
     def cdf(
@@ -60,29 +64,46 @@ class GammaSeries:
         density: Array,
     ) -> list[Array]:
         """For each time above 0: the mass up to it times `mass`, less the density at it times `density`."""
-        scale, columns = arb(self.scale), mass.shape[1]
+        scale, degree = arb(self.scale), self._extent(balls.digits - self.loss)[0]
         staying, arriving = to_flint(balls.eye(len(D0)) - D0 * scale), to_flint(-D1 * scale)
-        ends, degree = (to_flint(mass), to_flint(density / scale)), self._extent(balls.digits)[0]
-        # Powers b = a - 1 are kept by their whole part, and then by their fractional part.
-        rows: dict[int, dict[Any, Any]] = defaultdict(dict, {0: {fmpq(0): to_flint(idle)}})
-        series: dict[Any, list[list[Any]]] = defaultdict(lambda: [[0] * degree for _ in range(2 * columns)])
-        weights: dict[Any, Any] = {}  # 1/Gamma(b + 1), for the latest b with each fractional part
-        for whole in range(degree):
-            for part, row in rows.pop(whole).items():
-                power = whole + part
-                weights[part] = weights[part] / power if part in weights else arb(power + 1).rgamma()
-                values = [*(row * ends[0]).entries(), *(row * ends[1]).entries()]
-                for terms, value in zip(series[part], values, strict=True):
-                    terms[whole] = value * weights[part]
-                for later, moved in ((power + 1, row * staying), (power + 1 + self.shape, row * arriving)):
-                    level, rest = rows[int(later.floor())], later - later.floor()
-                    level[rest] = level[rest] + moved if rest in level else moved
+        ends, columns = to_flint(np.hstack([mass, density / scale])), mass.shape[1]
         totals, points = balls.zeros(len(times), columns), [arb(t / self.scale) for t in times]
-        for part, coefficients in series.items():
-            for column in range(columns):
-                below, slope = arb_poly(coefficients[column]), arb_poly(coefficients[columns + column])
-                # The derivative of exp(-x) x^part slope(x), with the factor exp(-x) x^(part - 1) taken out.
-                polynomial = (below + slope - slope.derivative()).left_shift(1) - slope * arb(part)
-                totals[:, column] += [polynomial(x) * (x.log() * (part - 1) - x).exp() for x in points]
+        logs = [x.log() for x in points]
+        for power, rows in self._branches(to_flint(idle), staying, arriving, degree):
+            weights = accumulate(
+                [power + k for k in range(1, len(rows))], truediv, initial=arb(power + 1).rgamma()
+            )
+            table = [(row * ends * weight).entries() for row, weight in zip(rows, weights, strict=True)]
+            series = [arb_poly(list(column)) for column in zip(*table, strict=True)]
+            factors = [(log * (power - 1) - x).exp() for x, log in zip(points, logs, strict=True)]
+            for column, (below, slope) in enumerate(zip(series[:columns], series[columns:], strict=True)):
+                # The density is the derivative of exp(-x) x^power slope(x).
+                polynomial = (below + slope - slope.derivative()).left_shift(1) - slope * arb(power)
+                totals[:, column] += [
+                    polynomial(x) * factor for x, factor in zip(points, factors, strict=True)
+                ]
         size = [balls.norm(mass) + balls.norm(density) * (1 + degree / x) / scale for x in points]
-        return [row + arb(0, (balls.eps * x * 100).upper()) for row, x in zip(totals, size, strict=True)]
+        return [
+            row + arb(0, (balls.eps * 10**self.loss * x * 100).upper())
+            for row, x in zip(totals, size, strict=True)
+        ]
+
+    def _branches(
+        self, idle: Any, staying: Any, arriving: Any, degree: int
+    ) -> Iterator[tuple[Any, list[Any]]]:
+        """The X_a in runs whose powers are a whole step apart, each with the lowest a - 1 in it."""
+        count, step = int(self.shape.q), int(self.shape.p + self.shape.q)  # powers are in units of 1/count
+        runs: dict[int, list[Any]] = defaultdict(list)
+        lowest: dict[int, int] = {}
+        pending, powers = {0: idle}, [0]
+        while (power := heappop(powers)) < degree * count:
+            row = pending.pop(power)
+            lowest.setdefault(power % count, power)
+            runs[power % count].append(row)
+            for later, moved in ((power + count, row * staying), (power + step, row * arriving)):
+                if later in pending:
+                    pending[later] += moved
+                else:
+                    pending[later] = moved
+                    heappush(powers, later)
+        return ((fmpq(lowest[part], count), rows) for part, rows in runs.items())

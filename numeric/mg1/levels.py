@@ -39,8 +39,9 @@ def by_recursion(
     """v_n for each of the levels, which are at least 1; or None where `by_inversion` is far quicker."""
     highest = max(levels)
     band = highest if highest <= 2 * _FIRST_BAND else _FIRST_BAND
-    inversion = (4 * min(highest, 16 * _FIRST_PROBE) + 64) * (300 + 30 * len(G) ** 3)
-    while effort(arithmetic, service, D0, D1, band) < max(inversion / 2, 3e5):
+    inversion = (4 * min(highest, 8 * _FIRST_PROBE) + 64) * (300 + 30 * len(G) ** 3)
+    # A band may have to be doubled, and the recursion is run at two precisions.
+    while effort(arithmetic, service, D0, D1, band) < max(inversion / 6, 3e5):
         rises = _rises(arithmetic, service, band, D0, D1, G)
         if (found := _recursion(arithmetic, rises, b, levels)) is not None:
             return found

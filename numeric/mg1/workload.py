@@ -22,7 +22,7 @@ from numeric.inversion.laplace import laplace_estimate
 from numeric.inversion.pgf import pgf_estimate
 from numeric.inversion.requests import exact
 from numeric.inversion.transform import Transform
-from numeric.mg1.expansion import MAX_LOSS, Expansion
+from numeric.mg1.expansion import GUARD, MAX_LOSS, Expansion
 from numeric.mg1.gamma_series import GammaSeries
 from numeric.mg1.service import GammaService
 from numeric.mg1.spectrum import Inputs, Spectrum, to_balls
@@ -100,7 +100,7 @@ class Workload:
             times = times[:-1]
         else:
             return {}
-        working = digits + expansion.loss + 12
+        working = digits + expansion.loss + GUARD
         while times and working < 1.5 * MAX_LOSS:
             balls, given = Balls(working), self._inputs(working)
             with balls.active():
