@@ -83,7 +83,7 @@ def _conventions(reading: Reading) -> list[str]:
     """What names such as E[T] were taken for. An author who means something else has to be told."""
     meanings = {d.label: d.meaning for d in reading.model.declarations().values() if "[" in d.label}
     members = (member.term for chain in reading.statement.chains for member in chain)
-    found = {}
+    found: dict[str, None] = {}
     for node in _outermost_names(*members):
         if meaning := meanings.get(node.name):
             found[f"{printing.text(node)} is read as: {meaning[0].lower()}{meaning[1:]}"] = None

@@ -128,13 +128,23 @@ def _run(jobs: list[tuple[str, Path, Entry, float]], workers: int | None) -> Ite
 
 
 def judge(paper: str, folder: Path, entry: Entry, seconds: float = decision.SECONDS) -> Outcome:
+    def verdict_on(claim: Entry, repair: bool) -> Verdict:
+        try:
+            return _verdict(claim, folder, seconds, repair)
+        except InputError:
+            raise
+        except Exception as error:
+            # One claim that breaks the checker must not cost the verdicts on the others.
+            return Verdict(UNDECIDED, f"qderive itself failed: {type(error).__name__}: {error}")
+
     try:
-        verdict = _verdict(entry, folder, seconds, repair=entry.correction is None and entry.erratum is None)
+        verdict = verdict_on(entry, repair=entry.correction is None and entry.erratum is None)
     except InputError as error:
         return Outcome(paper, entry, Verdict(UNDECIDED, "it cannot be read"), error=_message(error))
     try:
-        correction = _verdict(entry.correction, folder, seconds, False) if entry.correction else None
-        return Outcome(paper, entry, verdict, correction)
+        return Outcome(
+            paper, entry, verdict, verdict_on(entry.correction, False) if entry.correction else None
+        )
     except InputError as error:
         return Outcome(paper, entry, verdict, error=f"correction: {_message(error)}")
 

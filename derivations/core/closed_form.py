@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -29,7 +30,7 @@ def write_out(term: Term, tidy: Tidier, abbreviations: Sequence[Substitution] = 
     forms = [_entries(values, tidy)]
     for substitution in abbreviations:
         with contextlib.suppress(UnsupportedError, ZeroDivisionError):
-            rewrite = np.frompyfunc(lambda x, s=substitution: EXACT.convert(ratio.to_sympy(x), s), 1, 1)
+            rewrite = np.frompyfunc(partial(_substituted, substitution), 1, 1)
             forms.append(_entries(rewrite(values), tidy))
     # A formula that is a sum often reads best term by term.
     body = term
@@ -43,6 +44,15 @@ def write_out(term: Term, tidy: Tidier, abbreviations: Sequence[Substitution] = 
         forms.append(sympy.ImmutableMatrix([[sympy.Add(*map(tidy, parts))]]))
     best = min(forms, key=lambda form: sum(map(length, form)))
     return best[0, 0] if term.is_scalar else best
+
+
+def _substituted(substitution: Substitution, value: Scalar) -> Scalar:
+    # Each atom is rewritten once, and not in every term that holds it.
+    stand_ins = {
+        x: sympy.Dummy() for x in (value.atoms() if isinstance(value, Ratio) else ()) if not x.is_Atom
+    }
+    bindings = {dummy: EXACT.convert(x, substitution) for x, dummy in stand_ins.items()}
+    return EXACT.convert(ratio.to_sympy(value).xreplace(stand_ins), {**substitution, **bindings})
 
 
 def _entries(values: Array, tidy: Tidier) -> sympy.ImmutableMatrix:

@@ -1,15 +1,12 @@
-"""Text files as people save them, and files written so that a failure loses nothing."""
+"""Text files as people save them."""
 
 from __future__ import annotations
 
 import codecs
 import json
-import os
 import re
 import stat
-import tempfile
 import tomllib
-from collections.abc import Sequence
 from decimal import Decimal
 from pathlib import Path
 from typing import Any
@@ -90,27 +87,3 @@ def _hint(text: str, error: Exception) -> str:
     if re.search(r"\d\s*/\s*\d|\w\(", bare):
         return '; a fraction, a name or a law needs quotes, as in "1/2"'
     return "; put LaTeX in single quotes, which keep backslashes" if "\\" in line and '"' in line else ""
-
-
-def require_writable(path: Path, suffixes: Sequence[str]) -> None:
-    """Refuse an output file before the work starts, and not after it."""
-    if path.suffix.lower() not in suffixes:
-        raise InputError(f"{path}: the name has to end in one of {', '.join(suffixes)}")
-    if path.is_dir() or not path.resolve().parent.is_dir() or not os.access(path.resolve().parent, os.W_OK):
-        raise InputError(
-            f"{path}: cannot write it: {'it is a folder' if path.is_dir() else 'no such writable folder'}"
-        )
-
-
-def write_atomically(path: Path, content: str | bytes) -> None:
-    """Replace the file in one step, so that it is never left half written."""
-    data, target = content.encode() if isinstance(content, str) else content, path.resolve()
-    try:
-        with tempfile.TemporaryDirectory(dir=target.parent, prefix=".qderive-") as folder:
-            draft = Path(folder, "draft")
-            draft.write_bytes(data)
-            if target.is_file():
-                draft.chmod(stat.S_IMODE(target.stat().st_mode))
-            os.replace(draft, target)
-    except OSError as error:
-        raise InputError(f"{path}: cannot write it: {(error.strerror or str(error)).lower()}") from error

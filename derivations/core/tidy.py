@@ -170,7 +170,8 @@ class Tidier:
         if len(polynomial) < 3:
             return expanded()
         used = sorted((i for i, degree in enumerate(degrees) if degree > 0), key=lambda i: str(atoms[i]))
-        main = [i for x in self.variables for i in used if atoms[i] == x][:1]
+        # By name, since the variable of a transform that is being inverted is a dummy.
+        main = [i for x in self.variables for i in used if getattr(atoms[i], "name", "") == x.name][:1]
         main = main or [i for i in used if atoms[i].is_Function and atoms[i].has(*self.variables)][:1]
         others = []
         if len(polynomial) <= (_NEST_TERMS // 3 if main else _NEST_TERMS):

@@ -105,7 +105,7 @@ def _read_csv(path: Path) -> list[list[str]]:
     lines = [
         line
         for line in read_text(path).split("\n")
-        if line.strip(' \t,;"') and not line.lstrip().startswith("#")
+        if line.strip(' \t,;"') and not line.lstrip().startswith("# ")
     ]
     declared = re.fullmatch(r'"?sep=(.)"?', lines[0].strip(" ")) if lines else None
     lines = lines[1:] if declared else lines
@@ -118,6 +118,10 @@ def _read_csv(path: Path) -> list[list[str]]:
         ]
     except csv.Error as error:
         raise ModelError(path.name, str(error)) from error
+    for number, row in enumerate(rows, 1):
+        for cell in row:
+            if cell.upper().lstrip("#") in ("NA", "N/A", "NULL", "NONE"):
+                raise ModelError(f"{path.name}, row {number}", f"{cell!r} marks a missing value")
     # Spreadsheets pad a table with empty columns.
     used = {index for row in rows for index, cell in enumerate(row) if cell}
     return [[cell for index, cell in enumerate(row) if index in used] for row in rows]

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
+from derivations.core.output import SIGNATURE
 from derivations.notation.glyphs import escaped
 from derivations.notation.linebreaks import broken
-from derivations.reports.destination import SIGNATURE
 
 WIDTH = 450.0  # points
 

@@ -90,7 +90,9 @@ class Printer:
         return rf"\sqrt{{{self.show(radicand)}}}", POWER
 
     def exponential(self, exponent: Term) -> Piece:
-        return self.raised(r"\mathrm{e}", self.show(exponent)), POWER
+        shown = self.show(exponent)
+        # A fraction is too small to read in an exponent.
+        return rf"\exp\left({shown}\right)" if r"\frac" in shown else self.raised(r"\mathrm{e}", shown), POWER
 
     def binomial(self, term: Function) -> Piece:
         return self.fill(r"\binom{#}{#}", term.parts), ATOM

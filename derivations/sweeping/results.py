@@ -14,7 +14,7 @@ import numpy as np
 import sympy
 
 from derivations import plots
-from derivations.core.files import require_writable, write_atomically
+from derivations.core.output import require_writable, write_atomically
 from derivations.core.parameters import show
 from numeric.estimate import Estimate
 

@@ -18,12 +18,11 @@ from derivations.checking import trials
 from derivations.cli import main, options, terminal
 from derivations.cli.terminal import styled
 from derivations.core.errors import ModelError
-from derivations.core.files import write_atomically
 from derivations.core.model import Model
+from derivations.core.output import require_writable, write_atomically
 from derivations.notation import documents
 from derivations.notation.linebreaks import ARTICLE_WIDTH
 from derivations.notation.presentation import Presentation
-from derivations.reports.destination import require_writable
 
 _BACKENDS = {"python": "numpy", "numpy": "numpy", "mpmath": "mpmath"}
 _NARROWEST = 150.0  # points
@@ -88,9 +87,7 @@ def _target(arguments: argparse.Namespace) -> Path | None:
     if arguments.document in (None, "-"):
         return None
     path = Path(arguments.document)
-    if path.suffix.lower() != ".tex":
-        raise ModelError("--document", f"{path} has to end in .tex")
-    require_writable(path, [Path(arguments.model)])
+    require_writable(path, (".tex",), [Path(arguments.model)])
     return path
 
 

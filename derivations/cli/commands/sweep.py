@@ -17,7 +17,7 @@ from derivations import plots
 from derivations.cli import main, options, terminal
 from derivations.cli.terminal import styled
 from derivations.core.errors import ModelError
-from derivations.core.files import require_writable
+from derivations.core.output import require_writable
 from derivations.sweeping.results import FAILED, INVALID, OK, SHORT, Sweep
 from derivations.sweeping.running import sweep
 
