@@ -199,7 +199,7 @@ class WaitingTimes(StableQueue):
     def _quantile(self, name: str, p: Term) -> Term:
         algorithm = self._numerically(lambda model, p: Quantile(model, name).at(p), p)
         tail = getattr(self, f"{name}_ccdf").declaration.label.replace("#", "t")
-        return Named(rf"\min\{{t : 1 - {tail} \geq #\}}", algorithm, "", p)
+        return Named(rf"\min\{{t : 1 - {tail} \ge \, #\}}", algorithm, "", p)
 
     @quantity("q_{V}(#)", _QUANTILE, p=PROBABILITY)
     def virtual_wait_quantile(self, p: Term) -> Term:
