@@ -89,7 +89,7 @@ class DelayLaw:
 
     def __init__(self, solve: Callable[[int], Solution]) -> None:
         self._solve = cache(solve)
-        self._spare = 0
+        self._spare: dict[float, int] = {}
         self._pgfs: dict[int, _Pgf] = {}
         self._quotients: dict[tuple[bool, int], tuple[Quotient | None, int]] = {}
 
@@ -132,7 +132,8 @@ class DelayLaw:
 
     def _evaluate(self, function: Callable[[_Pgf], tuple[Any, ...]]) -> tuple[Any, ...]:
         """Values that hold the current precision. What cancels at one point is kept spare for the next."""
-        wanted, spare = flint.ctx.prec / BITS_PER_DIGIT, self._spare
+        wanted = flint.ctx.prec / BITS_PER_DIGIT
+        spare = self._spare.get(wanted, 0)
         for _ in range(_RETRIES):
             digits = 8 * math.ceil((wanted + spare) / 8)
             with Balls(digits).active():
@@ -144,7 +145,7 @@ class DelayLaw:
                     values = (acb("nan"),) * 2
             held = min(max(value.rel_accuracy_bits(), 0) for value in values) / BITS_PER_DIGIT
             if held >= wanted - 3:
-                self._spare = spare
+                self._spare[wanted] = spare
                 break
             spare += math.ceil(wanted - held) if held else max(spare, 32)
         return values
@@ -152,8 +153,14 @@ class DelayLaw:
     def _direct(self, indices: Sequence[int], digits: int, tail: bool) -> Estimate:
         if indices[-1] > MAX_INDEX:
             raise LimitError(f"this link's delay law is inverted only up to {MAX_INDEX} slots")
-        pgf = OnBalls(lambda z: self._evaluate(lambda pgf: pgf.value_and_system(z, tail)[:1])[0])
-        return pgf_estimate(pgf, list(indices), digits, radius=to_fraction(self._pole))
+
+        def value(z: Any) -> Any:
+            # The residue of a rare slow state may hide in the noise, so no circle may pass its pole.
+            if abs(z) > self._pole:
+                return acb("nan")
+            return self._evaluate(lambda pgf: pgf.value_and_system(z, tail)[:1])[0]
+
+        return pgf_estimate(OnBalls(value), list(indices), digits, radius=to_fraction(self._pole))
 
     def _far(self, indices: Sequence[int], digits: int, tail: bool) -> Estimate | None:
         if max(indices) < _FAR:

@@ -149,6 +149,15 @@ def test_a_pgf_that_cancels_deeply_is_still_inverted():
         assert abs((tails[0] - tails[1]) / mass - 1) < 1e-9
 
 
+def test_a_very_rare_slow_state_sets_the_far_tail():
+    # To first order, the tail is in proportion to the share of that state.
+    common, rare = (
+        float(GoBackN({"sigma": share, "K": 1000}, [0.001, 0.6], 1, "poisson(0.3)").delay_pmf(50).evalf(5))
+        for share in ("1e-10", "1e-35")
+    )
+    assert rare / common == pytest.approx(1e-25, rel=1e-4, abs=0)
+
+
 def test_the_heavy_load_mean_is_the_leading_term_and_no_more():
     near = GoBackN(*FIG7, "geometric0(0.66029)")
     assert float(near.heavy_load_delay_mean()) == pytest.approx(float(near.delay_mean()), rel=1e-4)
