@@ -152,7 +152,7 @@ def test_a_pgf_that_cancels_deeply_is_still_inverted():
 def test_a_very_rare_slow_state_sets_the_far_tail():
     # To first order, the tail is in proportion to the share of that state.
     common, rare = (
-        float(GoBackN({"sigma": share, "K": 1000}, [0.001, 0.6], 1, "poisson(0.3)").delay_pmf(50).evalf(5))
+        float(GoBackN({"sigma": share, "K": 1000}, [0.001, 0.6], 1, "poisson(0.3)").delay_pmf(60).evalf(5))
         for share in ("1e-10", "1e-35")
     )
     assert rare / common == pytest.approx(1e-25, rel=1e-4, abs=0)
