@@ -26,7 +26,11 @@ def log_bound(ball: arb) -> float:
     """The logarithm of the upper end of a ball that is known to hold nothing negative."""
     if not ball.is_finite():
         return math.inf
-    return float(ball.upper().log()) if ball.upper() > 0 else -math.inf
+    if not ball.upper() > 0:
+        return -math.inf
+    # Rounded well up: in a very far tail, the last bit of a logarithm is a large factor.
+    logarithm = float(ball.upper().log())
+    return logarithm * (1 + math.copysign(1e-14, logarithm))
 
 
 class Bounds:

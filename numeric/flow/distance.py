@@ -13,6 +13,7 @@ import numpy as np
 from flint import arb, fmpq
 
 from numeric.arithmetic import Array
+from numeric.errors import LimitError
 from numeric.estimate import Estimate
 from numeric.flow.amount import Amount, estimated, log_error
 from numeric.flow.bounds import LATE
@@ -20,10 +21,13 @@ from numeric.flow.epochs import Report
 from numeric.flow.scan import NEGLIGIBLE, Scan, scan
 
 _CANDIDATES = 32  # any further ones widen the result
+_RANGE = fmpq(10) ** 100  # what the scan can hold in doubles
 _NOISE, _STEPS = 2e-11, 60
 
 
 def kolmogorov_distance(amount: Amount, t: fmpq, mean: fmpq, variance: fmpq, digits: int) -> Estimate:
+    if not all(1 / _RANGE < x < _RANGE for x in (mean, variance, amount.size.mean)):
+        raise LimitError("a distance needs the mean and the variance to be between 1e-100 and 1e100")
     return estimated(lambda report: _Comparison(amount, t, mean, variance, digits, report).largest(), digits)
 
 

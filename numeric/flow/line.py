@@ -21,6 +21,7 @@ from numeric.flow.laws import Law
 from numeric.flow.plan import Plan, Point, Request, descend, weighted
 
 MAX_NODES = 1 << 19
+_MAX_PERIOD = 1 << 50  # nodes on a circle, of which few are evaluated
 _ARC_WORK, _SHORTEST_ARC = 150, 4
 
 
@@ -56,9 +57,8 @@ class _Line:
         # From an arrival the nodes fall only as 1/s. Cutting them off at a height of 1/error moves the cdf
         # by no more than the error, so their sum is a logarithm.
         total = 1 / (arb.pi() * height) if self.kernel.stationary else arb(self.excess + 30)
-        return self.kernel.head(matrix, bound=True) * ((c * self.request.bounds.t).exp() * total), Powers(
-            matrix
-        )
+        row = self.kernel.head(matrix, bound=True) * ((c * self.request.bounds.t).exp() * total)
+        return row, Powers(matrix)
 
     @cached_property
     def nodes(self) -> float:
@@ -84,13 +84,9 @@ class _Line:
     def plan(self, limit: float) -> Plan:
         request, lattice = self.request, self.kernel.span is not None
         method = f"Fourier series on a {'circle' if lattice else 'line'}"
-        nodes = (
-            self._screened(limit)
-            if lattice
-            else range(int(self.nodes) + 1)
-            if self.nodes <= MAX_NODES
-            else None
-        )
+        if self.nodes > (_MAX_PERIOD if lattice else MAX_NODES):
+            return Plan.none()
+        nodes = self._screened(limit) if lattice else range(int(self.nodes) + 1)
         if nodes is None:
             return Plan.none()
         digits = request.digits(request.excess(*request.bounds.chernoff(self.c)))
@@ -108,9 +104,8 @@ class _Line:
             weight = (s * t).exp() / (s * s if kernel.stationary else s)
         else:
             last, steps = (t / span).floor() * span, -1 / (-s * span).expm1()
-            weight = (
-                span * (s * last).exp() * steps * (t - last + span * (steps - 1) if kernel.stationary else 1)
-            )
+            ramp = t - last + span * (steps - 1) if kernel.stationary else 1
+            weight = span * (s * last).exp() * steps * ramp
         matrix = kernel.at(s)
         return kernel.head(matrix) * (weight * step / arb.pi()), Powers(matrix)
 
@@ -122,8 +117,6 @@ class _Line:
 
     def _screened(self, limit: float) -> list[int] | None:
         """The nodes of a circle that matter. After many steps few do, and one wide ball rules out an arc."""
-        if self.nodes > 2**50:
-            return None
         row, powers = self._negligible
         before, nodes = self.request.counts.start - 1, int(self.nodes)
         limits = powers.advance(row / (nodes + 1), before).entries()
@@ -140,7 +133,7 @@ class _Line:
             head, powers = self._node(arb((arc[0] + arc[-1]) / 2, (len(arc) - 1) / 2))
             head = _moduli(powers.advance(head, before % (1 << level)))
             sizes = Powers(_moduli(powers.square(level))).advance(head, before >> level).entries()
-            if all(size <= limit for size, limit in zip(sizes, limits, strict=True)):
+            if all(size <= most for size, most in zip(sizes, limits, strict=True)):
                 continue
             if len(arc) <= _SHORTEST_ARC:
                 kept += arc
@@ -178,6 +171,9 @@ def plan(request: Request, limit: float) -> Plan:
         # The neighbouring lines have to start clear of the first singularity.
         starts = ((index, narrowing * OCTAVE) for narrowing in range(0, 60, 2))
         start = next((point for point in starts if cost(point) < math.inf), (index, 0))
+        # Near the mean of many gaps the saddle is far too close to 0, where the cost shows no slope.
+        leaps = range(0, request.counts.stop.bit_length() // 2 + 1, 4)
+        start = min(((index + leap * OCTAVE, start[1]) for leap in leaps), key=cost)
         return _Line(request, side, descend(cost, start, (64, 16, 2)))
 
     return min((best(*saddle) for saddle in request.saddles()), key=_Line.cost).plan(limit)
