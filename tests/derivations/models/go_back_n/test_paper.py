@@ -1,7 +1,8 @@
 import pytest
 
-from derivations import ModelError, read_model, verify
+from derivations import ModelError, read_model
 from derivations.checking.named.registry import run_check
+from tests.papers import outcomes_of
 
 WRONG = {"12", "15", "16", "17", "19", "27", "28", "29", "30", "32", "33"}
 DEFINITIONS = {"1", "2", "8", "48", "52a"}
@@ -9,8 +10,8 @@ NUMBERED = {*map(str, range(1, 52)), "52a", "52b"}
 
 
 @pytest.fixture(scope="module")
-def outcomes():
-    return {outcome.label: outcome for outcome in verify("go-back-n", workers=1)}
+def outcomes(tmp_path_factory):
+    return {outcome.label: outcome for outcome in outcomes_of("go-back-n", tmp_path_factory)}
 
 
 def test_the_verdict_on_every_numbered_equation(outcomes):
