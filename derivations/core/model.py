@@ -36,6 +36,7 @@ class Model:
     kind: ClassVar[str] = "model"  # the name in model files
     help: ClassVar[Mapping[str, str]] = {}  # what each parameter means
     whole_parameters: ClassVar[tuple[str, ...]] = ()  # a symbol in one of these is tested at whole numbers
+    needs_stability: ClassVar[bool] = False  # whether its `load` has to be below 1
 
     description = ""  # a preset's, or a test instance's; it names the scope of a verdict
     values: Mapping[sympy.Symbol, sympy.Expr] = {}  # of the symbols that this model was made from
@@ -130,7 +131,7 @@ class Model:
         labels = [Name(d.label, d.meaning, through(name)) for name, d in self.declarations().items()]
         own = {name.pattern: name for name in [*labels, *self.names()] if matrices or name.font != "bold"}
         symbols = [symbol_name(x, domain.meaning, "variable") for x, domain in self.variables().items()]
-        for symbol in sorted({*self._parameter_symbols, *self.values}, key=str):
+        for symbol in sorted({*self.parameter_symbols, *self.values}, key=str):
             latex = symbol_latex(symbol.name)
             term = Named(latex, self.values.get(symbol, symbol))
             plain = symbol.name.replace("_", "") if symbol.name[-1].isdigit() else symbol.name
@@ -139,7 +140,7 @@ class Model:
                     named(term, "parameter", pattern, "symbol" if pattern == latex else "spelling")
                 )
         symbols += _families(
-            {symbol: self.values.get(symbol, symbol) for symbol in {*self._parameter_symbols, *self.values}}
+            {symbol: self.values.get(symbol, symbol) for symbol in {*self.parameter_symbols, *self.values}}
         )
         # A parameter called H or lambda hides the object of that name.
         return Vocabulary(list(own.values())).extended(symbols)
@@ -167,13 +168,13 @@ class Model:
         )
 
     @cached_property
-    def _parameter_symbols(self) -> frozenset[sympy.Symbol]:
+    def parameter_symbols(self) -> frozenset[sympy.Symbol]:
         general = (leaf for leaf in self._leaves() if isinstance(leaf, Law) and leaf.general)
         return self.symbols.difference(*(law.symbols for law in general))
 
     @property
     def has_general_law(self) -> bool:
-        return self._parameter_symbols != self.symbols
+        return self.parameter_symbols != self.symbols
 
     def described(self, description: str) -> Self:
         self.description = description
@@ -239,7 +240,7 @@ class Model:
                 symbol: sympy.Integer(random.randint(1, 7))
                 if symbol in whole
                 else generic(random, *random.choice(choices))
-                for symbol in sorted(self._parameter_symbols, key=str)
+                for symbol in sorted(self.parameter_symbols, key=str)
             }
             if len(set(values.values())) < len(values) and attempt < _DRAWS // 2:
                 continue
@@ -271,7 +272,7 @@ class Model:
             point |= {x: float(value) for x, value in self.sample(Random(0)).values.items()}
         except ModelError:
             return point
-        return point | dict.fromkeys(self.symbols - self._parameter_symbols, 0.05)
+        return point | dict.fromkeys(self.symbols - self.parameter_symbols, 0.05)
 
     def specification(self) -> dict[str, Any]:
         """The model as the text of a model file holds it."""

@@ -19,6 +19,8 @@ from numeric.inversion.transform import Transform, all_finite, noise_digits, req
 from numeric.precision import log10, working_precision
 
 _MOVES = 16
+# A circle moves outward only from one that is this deep, so that a faint, slow term shows first.
+_SHIFT_DEPTH = 80
 _LATTICE_DIGITS = 600  # to which a symmetry has to hold before its zeros count as exact
 
 
@@ -39,12 +41,15 @@ def by_fourier(
             depth = max(4, int(noise) - 1)
             findings.limits[f"the transform's own values have only about {noise:.0f} digits"] = None
     with working_precision(2 * depth + 10 - int(min(noise, depth))):
-        return _follow(transform, indices, digits, depth, findings, arb(1) if radius is None else radius)
+        return _follow(transform, indices, digits, depth, findings, radius)
 
 
 def _follow(
-    transform: Transform, indices: list[int], digits: int, depth: int, findings: Findings, radius: Any
+    transform: Transform, indices: list[int], digits: int, depth: int, findings: Findings, bound: Any
 ) -> list[list[Any]]:
+    radius = arb(1) if bound is None else bound
+    if bound is None and depth < _SHIFT_DEPTH:
+        bound = radius
     for _ in range(_MOVES):
         if (start := _circle(transform, radius, max(indices), depth)) is not None:
             break
@@ -61,6 +66,10 @@ def _follow(
             wanted = [n for n in wanted if not _shows(table[n]) or _loss(table, scale, peak, n) > 4]
             if not wanted or (better := _next_radius(table, seen, peak, wanted, direction)) is None:
                 break
+            if bound is not None and not better < bound:
+                if not scale < bound:
+                    break
+                better = bound
             for retreat in range(3):
                 trial = (scale * (better / scale) ** (0.97 / 2**retreat)).mid()
                 moved = _circle(transform, trial, max(max(wanted), seen[-1] if direction < 0 else 0), depth)

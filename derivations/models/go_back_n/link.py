@@ -29,6 +29,7 @@ class GoBackN(Names):
     """The sender's buffer of Go-Back-N ARQ over a Markov channel."""
 
     kind = "go-back-n"
+    needs_stability = True
     help: ClassVar = {
         "transition": channels.HELP,
         "errors": "probability that a transmission fails, in each state of the channel",

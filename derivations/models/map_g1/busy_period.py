@@ -32,6 +32,8 @@ MAX_PHASES = 500
 
 
 class StableQueue(SingleServer):
+    needs_stability = True
+
     def __init__(self, source: MAP, service: Any) -> None:
         super().__init__(source, service)
         if self.states > MAX_PHASES:

@@ -7,7 +7,7 @@ import pytest
 import sympy
 
 import numeric
-from derivations import MMPP, ModelError, read_model
+from derivations import MMPP, ModelError, UnstableError, read_model
 from derivations.checking.comparison import Finding, compare
 from derivations.checking.trials import models
 from derivations.core.terms import Named, as_term, walk
@@ -33,6 +33,23 @@ def test_lambdify_broadcasts_and_keeps_precision():
         function = read_model("mmpp2").idc().lambdify("mpmath")
         value = function(mpmath.mpf(2) ** -70, lambda_1=2, lambda_2=0.5, sigma_1=0.5, sigma_2=0.25)
     assert_digits(SOURCE.idc(sympy.Rational(1, 2**70)).evalf(48), value, 48)
+
+
+@pytest.mark.parametrize("backend", ["numpy", "mpmath"])
+def test_a_lambdified_formula_refuses_what_its_model_refuses(backend):
+    mean = read_model("mm1").wait_mean().lambdify(backend)
+    assert mean(1, 2) == 0.5
+    with pytest.raises(UnstableError, match="it is 2"):
+        mean(2, 1)
+    with pytest.raises(ModelError, match="negative"):
+        mean(-1, 2)
+    with pytest.raises(UnstableError):
+        read_model("mg1").wait_mean().lambdify(backend)(h=2, h2=5, lambda_=1)
+
+
+def test_one_unstable_point_inside_a_grid_is_refused():
+    with pytest.raises(UnstableError, match=r"it is 1\.5"):
+        read_model("mm1").wait_mean().lambdify("numpy")(np.array([1, 3, 4]), np.array([1.5, 2, 9]))
 
 
 def test_integers_are_not_divided_in_doubles():

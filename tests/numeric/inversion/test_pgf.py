@@ -95,3 +95,10 @@ def test_a_law_from_its_pgf():
     assert_digits(count.cdf(1), "0.36", 30)
     assert_digits(count.atom(), count.pmf(0, 40).value, 30)
     assert [count.quantile(level).value for level in ("0.36", "0.361", "0.99")] == [1, 2, 20]
+
+
+@pytest.mark.parametrize("radius", [None, 1.001])
+def test_a_faint_slow_term_is_not_passed_by_the_circle(radius):
+    faint, slow = mpmath.mpf(10) ** -63, mpmath.mpf(999) / 1000
+    found = invert_pgf(lambda z: 7 / (10 - 3 * z) + faint / (1 - slow * z), 299, 8, radius=radius)
+    assert_digits(found, faint * slow**299, 8)
