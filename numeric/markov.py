@@ -9,7 +9,7 @@ import numpy as np
 
 from numeric.arithmetic import Arithmetic, Array
 from numeric.errors import InputError
-from numeric.graphs import closed_classes, reachability  # noqa: F401
+from numeric.graphs import closed_classes
 
 
 def stationary_vector(arithmetic: Arithmetic, matrix: Array) -> Array:

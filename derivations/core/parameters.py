@@ -28,7 +28,7 @@ from derivations.notation.parser import read_expression
 from derivations.notation.vocabulary import Vocabulary, symbol_name
 from numeric.arithmetic import Array
 from numeric.compiling import exact_decimals
-from numeric.markov import closed_classes
+from numeric.graphs import closed_classes
 
 MAX_STATES = 2000
 

@@ -34,8 +34,8 @@ from derivations.notation.vocabulary import Name
 from numeric.arithmetic import Arithmetic, Array
 from numeric.doubles import Doubles
 from numeric.errors import ConvergenceError, UnsupportedError
-from numeric.finite_buffer import BufferSolver
 from numeric.fixed_point import fixed_probability
+from numeric.mg1.finite_buffer import BufferSolver
 from numeric.simulate.statistics import Observation, Progress
 
 _FIRST_GUESS = 0.01

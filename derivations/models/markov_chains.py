@@ -20,7 +20,7 @@ from derivations.core.quantity import quantity
 from derivations.core.terms import Given, Named, Term
 from derivations.notation.vocabulary import Name
 from numeric.arithmetic import Array
-from numeric.markov import reachability
+from numeric.graphs import reachability
 
 
 def random_generator(random: Random, size: int) -> list[list[sympy.Rational]]:

@@ -21,7 +21,7 @@ from derivations.models.harq import HARQ
 from derivations.models.reading import build, read_model
 from numeric.arithmetic import Arithmetic
 from numeric.balls import to_flint
-from numeric.lattice_service import LatticeService, Polynomial
+from numeric.mg1.lattice_service import LatticeService, Polynomial
 from numeric.mg1.service import Service, Transform
 from numeric.simulate.statistics import Sampler
 

@@ -7,9 +7,9 @@ from collections.abc import Iterator, Sequence
 
 from derivations.checking.verification import Outcome
 from derivations.core.output import SIGNATURE
-from derivations.notation.linebreaks import fitted
 from derivations.reports import content
 from derivations.reports.content import Checked
+from derivations.typesetting.linebreaks import fitted
 
 _WIDTH = 450.0  # points
 _MARKUP = re.compile(r"[\\`*_\[\]<>|~$&#!@]|:(?=//|[a-z_+-]+:)|(?<=www)\.|^[-+=]")

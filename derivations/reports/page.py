@@ -10,9 +10,9 @@ from pathlib import Path
 from derivations.checking.verdict import VERDICTS
 from derivations.checking.verification import Outcome
 from derivations.core.output import SIGNATURE
-from derivations.notation.mathml import mathml
 from derivations.reports import content
 from derivations.reports.content import Checked, Mending
+from derivations.typesetting.mathml import mathml
 
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'"
 

@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 
 from derivations.checking.verification import Outcome
-from derivations.notation.documents import display, document
-from derivations.notation.glyphs import escaped, typed
 from derivations.reports import content
 from derivations.reports.content import Checked
+from derivations.typesetting.documents import display, document
+from derivations.typesetting.glyphs import escaped, typed
 
 
 def sheet(papers: Sequence[Checked]) -> str:

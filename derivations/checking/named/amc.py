@@ -19,7 +19,7 @@ from derivations.models.amc.queue import AMCQueue
 from derivations.models.amc.simulation import correlations
 from derivations.models.reading import Subject
 from numeric.balls import Balls
-from numeric.banded import closed_classes
+from numeric.sparse.banded import closed_classes
 
 AnyModel = TypeVar("AnyModel", bound=Model)
 _FRAMES = 100_000

@@ -20,9 +20,9 @@ from derivations.cli.terminal import styled
 from derivations.core.errors import ModelError
 from derivations.core.model import Model
 from derivations.core.output import require_writable, write_atomically
-from derivations.notation import documents
-from derivations.notation.linebreaks import ARTICLE_WIDTH
-from derivations.notation.presentation import Presentation
+from derivations.typesetting import documents
+from derivations.typesetting.linebreaks import ARTICLE_WIDTH
+from derivations.typesetting.presentation import Presentation
 
 _BACKENDS = {"python": "numpy", "numpy": "numpy", "mpmath": "mpmath"}
 _NARROWEST = 150.0  # points

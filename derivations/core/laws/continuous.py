@@ -14,7 +14,7 @@ from derivations.core.laws.law import Law, doubles, indicator
 from derivations.core.operations import Function, exp, identity, kronecker, mean_exponential, ones, unit_like
 from derivations.core.terms import Given, Term, total
 from numeric.arithmetic import Array
-from numeric.markov import reachability
+from numeric.graphs import reachability
 from numeric.simulate import sampling
 from numeric.simulate.statistics import Sampler
 

@@ -17,11 +17,11 @@ from derivations.core.operations import Entry, kronecker, ones, whole
 from derivations.core.terms import Named, Term
 from derivations.models.amc.traffic import Sources, Traffic
 from derivations.notation.vocabulary import Name
+from numeric.amc.sensitivity import law_with_sensitivity
+from numeric.amc.slotted_buffer import SlottedBuffer
 from numeric.arithmetic import Arithmetic, Array
 from numeric.errors import InputError, LimitError
 from numeric.markov import stationary_vector
-from numeric.sensitivity import law_with_sensitivity
-from numeric.slotted_buffer import SlottedBuffer
 
 MAX_EXACT_STATES = 200
 MAX_DENSE_STATES = 1500

@@ -15,7 +15,7 @@ from derivations.core.calculus import Summation
 from derivations.core.inversion import inverse_laplace
 from derivations.core.operations import Entry, exp, factorial
 from derivations.core.terms import Given, Named, Term
-from numeric import kronecker, zero_forcing
+from numeric.amc import kronecker, zero_forcing
 from numeric.arithmetic import Arithmetic, Array
 from numeric.estimate import Estimate
 
@@ -74,7 +74,7 @@ class Gain:
 
 
 class CorrelatedGain(Gain):
-    """The gain with receive correlation. `numeric.zero_forcing` derives its law."""
+    """The gain with receive correlation. `numeric.amc.zero_forcing` derives its law."""
 
     sampled = True
 

@@ -19,7 +19,7 @@ from derivations.core.laws.reading import read_batch_law
 from derivations.core.operations import Entry, Function, kronecker
 from derivations.core.terms import Given, Named, Term, total
 from derivations.notation.vocabulary import Name
-from numeric import batches
+from numeric.amc import batches
 from numeric.arithmetic import Arithmetic, Array
 
 MAX_PHASES = 512  # of the sources and the modes together
@@ -38,7 +38,7 @@ class Traffic:
     mean: Term
 
     def batch(self, last: int) -> Term:
-        """The batch's table up to `last` at most, as in `numeric.batches`."""
+        """The batch's table up to `last` at most, as in `numeric.amc.batches`."""
         return Given(sympy.Matrix([1, 1, 0]))
 
     def pmf(self, n: Term) -> Term:

@@ -16,7 +16,7 @@ from derivations.core.operations import ones
 from derivations.core.quantity import quantity
 from derivations.core.terms import Given, Named, Term
 from numeric.arithmetic import Arithmetic, Array
-from numeric.finite_buffer import BufferSolver, may_cut
+from numeric.mg1.finite_buffer import BufferSolver, may_cut
 
 MAX_CAPACITY = 5000
 CAPACITY_HELP = "most customers in the system, K; it counts the one in service"

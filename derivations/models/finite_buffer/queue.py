@@ -30,7 +30,7 @@ from derivations.models.map_g1.base import SERVICE_HELP, SingleServer
 from derivations.notation.vocabulary import Name
 from numeric.arithmetic import Arithmetic, Array
 from numeric.errors import UnsupportedError
-from numeric.finite_buffer import BufferSolver
+from numeric.mg1.finite_buffer import BufferSolver
 from numeric.simulate.statistics import Observation, Progress
 
 _WRITTEN_OUT = 10  # the most states at departures for which the chain is written out

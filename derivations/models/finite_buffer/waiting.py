@@ -21,8 +21,8 @@ from derivations.core.laws.discrete import Deterministic
 from derivations.models.map_g1.service import numeric_service
 from numeric.arithmetic import Arithmetic, Array
 from numeric.balls import Balls
-from numeric.finite_buffer import service_starts
 from numeric.mg1.counts import during_service
+from numeric.mg1.finite_buffer import service_starts
 from numeric.precision import widen
 
 _DOUBT = 1000  # roundings by which a probability at departures may be off

@@ -16,8 +16,8 @@ from flint import arb
 
 from numeric.arithmetic import Array
 from numeric.balls import Balls
-from numeric.censoring import Moves, censor, way_back
 from numeric.doubles import Doubles
+from numeric.sparse.censoring import Moves, censor, way_back
 
 _GUARD = 20  # digits
 _LEAST_GAIN = 100  # by which a round has to divide the defect

@@ -13,10 +13,10 @@ from flint import arb
 
 from numeric.arithmetic import Arithmetic, Array
 from numeric.balls import Balls
-from numeric.censoring import Moves, way_back
 from numeric.doubles import Doubles
 from numeric.errors import InputError, UnsupportedError
-from numeric.polishing import polished_weights
+from numeric.sparse.censoring import Moves, way_back
+from numeric.sparse.polishing import polished_weights
 
 _SMALLEST_DOUBLE = 1e-290
 _FEW_STATES = 32  # up to here, eliminating on balls is quicker than polishing

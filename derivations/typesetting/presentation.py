@@ -18,17 +18,18 @@ from derivations.core.evaluation import exact_value
 from derivations.core.steps import Step, derivation
 from derivations.core.terms import Given, Named, Term, walk
 from derivations.core.tidy import Tidier
-from derivations.notation import documents, printing
+from derivations.notation import printing
 from derivations.notation.alphabet import GREEK, symbol_latex
 from derivations.notation.definitions import with_lets
 from derivations.notation.from_sympy import from_sympy
-from derivations.notation.glyphs import escaped
 from derivations.notation.lexer import is_latex
-from derivations.notation.linebreaks import ARTICLE_WIDTH, fitted
-from derivations.notation.naming import Shortened, shortened
 from derivations.notation.translation import Translation
 from derivations.notation.typography import tokenize
 from derivations.notation.vocabulary import HOLE, Vocabulary, symbol_name
+from derivations.typesetting import documents
+from derivations.typesetting.glyphs import escaped
+from derivations.typesetting.linebreaks import ARTICLE_WIDTH, fitted
+from derivations.typesetting.naming import Shortened, shortened
 from numeric.errors import QderiveError
 
 if TYPE_CHECKING:
@@ -174,7 +175,7 @@ class Presentation:
         return documents.document(declaration.meaning, f"For {scope or f'this {model.kind} model'}.", blocks)
 
     def code(self, backend: str) -> str:
-        from derivations.notation.code import python_source
+        from derivations.typesetting.code import python_source
 
         quantity, declaration = self.quantity, self.quantity.declaration
         if self.at_matrix_level:

@@ -3,7 +3,7 @@
 A slot in phase j first serves up to `served[j]` packets. Then `arriving[j]` packets and an
 independent batch arrive, and what does not fit is dropped. The state is the level before the slot
 and the phase of the slot, ordered by level so that the chain is banded. The batch is given by its
-table, as in `numeric.batches`.
+table, as in `numeric.amc.batches`.
 """
 
 from __future__ import annotations
@@ -13,10 +13,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from numeric.arithmetic import Arithmetic, Array
-from numeric.banded import stationary_banded
-from numeric.censoring import Moves
 from numeric.errors import LimitError
 from numeric.precision import log10, to_ball
+from numeric.sparse.banded import stationary_banded
+from numeric.sparse.censoring import Moves
 
 MAX_STATES = 250_000
 MAX_MOVES = 10_000_000

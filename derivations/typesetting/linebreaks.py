@@ -6,8 +6,8 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
-from derivations.notation.boxes import Box, Row, glued, grid_latex, is_tall, parse, scripts_latex, to_latex
-from derivations.notation.measuring import width
+from derivations.typesetting.boxes import Box, Row, glued, grid_latex, is_tall, parse, scripts_latex, to_latex
+from derivations.typesetting.measuring import width
 
 ARTICLE_WIDTH = 345.0  # points: the text of LaTeX's article class
 _INDENT, _TIMES = 10.0, 12.3

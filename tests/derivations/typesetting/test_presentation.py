@@ -19,9 +19,10 @@ from derivations.core import domains
 from derivations.core.errors import ModelError
 from derivations.core.terms import Given
 from derivations.models import catalog
-from derivations.notation import documents, printing
-from derivations.notation.linebreaks import fitted
-from derivations.notation.presentation import Presentation
+from derivations.notation import printing
+from derivations.typesetting import documents
+from derivations.typesetting.linebreaks import fitted
+from derivations.typesetting.presentation import Presentation
 from tests.support import qderive
 from tests.typesetting import assert_compiles
 

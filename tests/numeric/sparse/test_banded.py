@@ -5,12 +5,12 @@ import pytest
 from flint import arb, fmpq, fmpq_mat
 
 from numeric.balls import Balls
-from numeric.banded import stationary_banded
-from numeric.censoring import Moves
 from numeric.doubles import Doubles
 from numeric.errors import InputError, UnsupportedError
-from numeric.polishing import polished_weights
 from numeric.precision import held_digits
+from numeric.sparse.banded import stationary_banded
+from numeric.sparse.censoring import Moves
+from numeric.sparse.polishing import polished_weights
 
 
 def chain(size, rates):

@@ -28,7 +28,7 @@ GLYPHS = (
     | _table(
         "operator", r"+ + - − * ∗ \cdot ⋅ \times × \otimes ⊗ \oplus ⊕ \circ ∘ \pm ± \ast ∗ \star ⋆ \div ÷"
     )
-    | _table("operator", r"\wedge ∧ \vee ∨ \cup ∪ \cap ∩ \odot ⊙ \mp ∓ \bullet • \setminus ∖")
+    | _table("operator", r"\wedge ∧ \vee ∨ \cup ∪ \cap ∩ \odot ⊙ \mp ∓ \bullet • \setminus ∖ \& &")
     | _table("relation", r"= = < < > > : : \le ≤ \leq ≤ \ge ≥ \geq ≥ \ne ≠ \neq ≠ \approx ≈ \equiv ≡ \sim ∼")
     | _table("relation", r"\to → \rightarrow → \in ∈ \mid ∣ \propto ∝ \simeq ≃ \Rightarrow ⇒ \leftarrow ←")
     | _table("relation", r"\ll ≪ \gg ≫ \subset ⊂ \mapsto ↦ \downarrow ↓ \uparrow ↑ \iff ⟺")

@@ -10,8 +10,8 @@ from itertools import count
 from derivations.core.operations import Function
 from derivations.core.terms import Blocks, Named, Power, Product, Quotient, Sum, Term
 from derivations.notation import printing
-from derivations.notation.boxes import parse
-from derivations.notation.measuring import width
+from derivations.typesetting.boxes import parse
+from derivations.typesetting.measuring import width
 
 _LONG = 120  # characters in a terminal, from which a formula is worth shortening
 _WORTH_A_NAME = 14  # characters that a name has to save, once its own definition is paid for

@@ -28,9 +28,9 @@ import mpmath
 import numpy as np
 from flint import arb, arb_poly
 
+from numeric.amc.batches import poisson_table
 from numeric.arithmetic import Arithmetic, Array
 from numeric.balls import Balls
-from numeric.batches import poisson_table
 from numeric.errors import ConvergenceError
 from numeric.precision import held_digits, to_ball, to_mpmath
 

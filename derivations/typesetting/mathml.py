@@ -6,8 +6,8 @@ import unicodedata
 from collections.abc import Sequence
 from html import escape
 
-from derivations.notation.boxes import ACCENTS, GRIDS, SPACES, Box, parse
-from derivations.notation.glyphs import GLYPHS
+from derivations.typesetting.boxes import ACCENTS, GRIDS, SPACES, Box, parse
+from derivations.typesetting.glyphs import GLYPHS
 
 _ALPHABETS = {
     r"\boldsymbol": "BOLD ITALIC", r"\mathbf": "BOLD", r"\mathcal": "SCRIPT", r"\mathbb": "DOUBLE-STRUCK",

@@ -13,11 +13,11 @@ import numpy as np
 
 from numeric import progress
 from numeric.arithmetic import Arithmetic, Array
-from numeric.censoring import visits_before_exit
 from numeric.markov import stationary_vector
 from numeric.mg1.counts import Counts, during_service, tails
 from numeric.mg1.service import Service
 from numeric.precision import log10, to_ball
+from numeric.sparse.censoring import visits_before_exit
 
 _FIRST_BAND = 32
 _MARGIN = 8  # digits by which the jumps that are cut short have to be rarer than rounding

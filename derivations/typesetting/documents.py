@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterable
 
 from derivations.core.output import SIGNATURE
-from derivations.notation.glyphs import escaped
-from derivations.notation.linebreaks import broken
+from derivations.typesetting.glyphs import escaped
+from derivations.typesetting.linebreaks import broken
 
 WIDTH = 450.0  # points
 

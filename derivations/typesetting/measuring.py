@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from derivations.notation.boxes import SPACES, Box
-from derivations.notation.glyphs import GLYPHS
+from derivations.typesetting.boxes import SPACES, Box
+from derivations.typesetting.glyphs import GLYPHS
 
 _STYLES = (1.0, 1.0, 0.82, 0.72)  # display, text, script, and script of a script: small letters are stouter
 _LETTERS = (

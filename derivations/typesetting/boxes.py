@@ -10,7 +10,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from derivations.notation.glyphs import COMMANDS, GLYPHS, SCRIPTS, escaped
+from derivations.typesetting.glyphs import COMMANDS, GLYPHS, SCRIPTS, escaped
 
 FONTS = (
     r"\boldsymbol",

@@ -1,0 +1,1 @@
+"""Formulas made fit for a page: line breaks, names for repeated parts, documents, MathML and code."""

@@ -1,0 +1,1 @@
+"""Algorithms for the adaptive-modulation channel and its slotted queue."""

@@ -1,0 +1,1 @@
+"""Stationary laws of large sparse chains, found without subtraction."""
