@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from rich.text import Text
 
-from derivations.checking.verdict import REFUTED, Verdict, witness_lines
+from derivations.checking.verdict import REFUTED, VERDICTS, Verdict, witness_lines
 from derivations.checking.verification import Outcome
 from derivations.cli.terminal import grid, styled
 from derivations.reports import content
@@ -97,6 +97,18 @@ def paper_view(paper: Checked, everything: bool) -> Iterator[Any]:
         more = ", … (--all lists the rest)" * (len(places) < len(ledger.unchecked))
         yield styled(f"not checked: {', '.join(places)}{more}", "dim")
     yield styled(f"{ledger.name}: {paper.summary}", "bold")
+
+
+def tally_view(papers: Sequence[Checked]) -> Any:
+    """The counts of several papers, which would otherwise scroll out of sight."""
+    verdicts = [x for x in VERDICTS if any(x in paper.counts for paper in papers)]
+    table = grid("paper", "claims", *verdicts)
+    for paper in papers:
+        counts = [len(paper.outcomes), *(paper.counts.get(x, 0) for x in verdicts)]
+        table.add_row(styled(paper.ledger.name, "bold"), *map(styled, counts))
+    for column in table.columns[1:]:
+        column.justify = "right"
+    return table
 
 
 def _outcome_details(outcome: Outcome) -> Rows:

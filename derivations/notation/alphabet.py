@@ -55,7 +55,7 @@ def to_unicode(latex: str) -> str:
     text = re.sub(r"\\([A-Za-z]+) ?", lambda m: letters.get(m[1], m[0].rstrip() + " "), latex)
     innermost = re.compile(r"(\\[A-Za-z]+ |[_^])?(?<!\\)\{((?:[^{}\\]|\\[^A-Za-z]|\\[A-Za-z]+ (?!\{))*)\}")
     while innermost.search(text):
-        text = innermost.sub(lambda m: _group((m[1] or "").strip(), m[2]), text)
+        text = innermost.sub(lambda m: _group((m[1] or "").strip(), m[2]), text, count=1)
     text = re.sub(r"\\[,;! ]", " ", text).replace("\\", "").replace("\ue000", "{").replace("\ue001", "}")
     return re.sub(r" (?=[⌋⌉])|(?<=[a-z]{2}) (?=\()|(?<= ) ", "", text).strip()
 
@@ -70,6 +70,9 @@ def _group(command: str, text: str) -> str:
     if command in ("^", "_"):
         bare = len(text.lstrip("\\")) == 1
         return script(command, text) or (command + text if bare else f"{command}\ue000{text}\ue001")
+    if command in (r"\frac", r"\dfrac", r"\over"):
+        part = text if re.fullmatch(r"∂?\w(\([^()]*\))?|\d+", text) else f"({text})"
+        return part if command == r"\over" else part + r"/\over "  # which claims the next group
     if command in (r"\boldsymbol", r"\mathbf"):
         return "".join(map(_bold, text))
     accent = {r"\overline": r"\bar", r"\widetilde": r"\tilde"}.get(command, command)

@@ -22,7 +22,7 @@ from derivations.checking import decision
 from derivations.checking.ledger import bundled
 from derivations.checking.verification import exit_status, read_paper, verify
 from derivations.cli import options, terminal
-from derivations.cli.verdicts import paper_view
+from derivations.cli.verdicts import paper_view, tally_view
 from derivations.reports.content import Checked
 from derivations.reports.writing import require_report, write_report
 
@@ -66,6 +66,8 @@ def _print(papers: list[Checked], as_json: bool, everything: bool) -> None:
     if not as_json:
         for index, paper in enumerate(papers):
             terminal.show(*[""] * bool(index), *paper_view(paper, everything))
+        if len(papers) > 1:
+            terminal.show("", tally_view(papers))
         return
     outcomes = [outcome for paper in papers for outcome in paper.outcomes]
     terminal.print_json(

@@ -11,6 +11,7 @@ from derivations import FormulaError
 from derivations.core.errors import ShapeError
 from derivations.core.terms import Given
 from derivations.notation import printing
+from derivations.notation.alphabet import to_unicode
 from derivations.notation.definitions import split_let, with_lets
 from derivations.notation.from_sympy import from_sympy
 from derivations.notation.parser import read_expression
@@ -179,3 +180,11 @@ def test_fuzzed_text_is_read_or_refused():
         with contextlib.suppress(FormulaError, ShapeError):
             read += bool(printing.latex(read_statement(text, TABLE, labelled=True).chains[0][0].term))
     assert 100 < read < 3000
+
+
+@pytest.mark.parametrize(
+    ("latex", "shown"),
+    [(r"\frac{\partial F(w,0)}{\partial z}", "∂F(w,0)/∂z"), (r"\frac{a+b}{2c}", "(a+b)/(2c)")],
+)
+def test_a_fraction_in_a_name_keeps_its_bar(latex, shown):
+    assert to_unicode(latex) == shown
