@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import inspect
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -15,12 +15,13 @@ import sympy
 from derivations.core import parameters
 from derivations.core.accuracy import estimate_terms
 from derivations.core.closed_form import display, write_out
-from derivations.core.domains import Domain
+from derivations.core.domains import LAPLACE, PGF, Domain
 from derivations.core.errors import ModelError, NoClosedFormError, ShapeError, unknown
+from derivations.core.evaluation import Evaluation
 from derivations.core.functions import as_function
 from derivations.core.ranges import read_range
 from derivations.core.steps import Derivation, derivation
-from derivations.core.terms import Given, Named, Term, as_term, describe
+from derivations.core.terms import SCALAR, Given, Named, Term, as_term, describe
 from derivations.core.tidy import Tidier, length
 from derivations.notation import printing
 from numeric.deadline import time_limit
@@ -126,6 +127,20 @@ def _arguments(
     return tuple(values)
 
 
+def _require_in_range(declaration: Declaration, arguments: Sequence[Term], evaluation: Evaluation) -> None:
+    """An argument such as n - 1 has a value only now. A transform may be continued past its range."""
+    for (name, domain), term in zip(declaration.domains.items(), arguments, strict=True):
+        if domain in (LAPLACE, PGF) or not term.symbols or not term.rational or term.shape != SCALAR:
+            continue
+        if not all(isinstance(evaluation.bindings.get(x), int | sympy.Rational) for x in term.symbols):
+            continue
+        try:
+            if (value := evaluation.exact(term)).is_real:
+                domain.require(name, value)
+        except ModelError as error:
+            raise ModelError(declaration.usage, f"{error.cause}; state the range of the claim") from None
+
+
 class Quantity:
     """A quantity of a model at given arguments, which may be symbols, numbers or lists of numbers."""
 
@@ -148,9 +163,11 @@ class Quantity:
             raise ModelError(self.declaration.name, "a list of points has no single formula")
         arguments = [as_term(argument) for argument in self.arguments]
         body = as_term(self.declaration.build(self.model, *arguments))
-        if isinstance(body, Named) and body.name == self.declaration.label:
-            return body
-        return Named(self.declaration.label, body, self.declaration.why, *arguments)
+        if not (isinstance(body, Named) and body.name == self.declaration.label):
+            body = Named(self.declaration.label, body, self.declaration.why, *arguments)
+        if any(argument.symbols for argument in arguments):
+            body.guard = functools.partial(_require_in_range, self.declaration, arguments)
+        return body
 
     @property
     def symbols(self) -> tuple[sympy.Symbol, ...]:

@@ -177,6 +177,8 @@ class Named(Term):
     the term, as pairs of sides, where those say more than its formula.
     """
 
+    guard: Callable[[Evaluation], None] | None = None  # refuses arguments that are out of range
+
     def __init__(
         self, name: str, term: Any, why: str = "", *arguments: Any, satisfies: Equations | None = None
     ) -> None:
@@ -185,6 +187,8 @@ class Named(Term):
         self.arguments = tuple(map(as_term, arguments))
 
     def compute(self, evaluation: Evaluation) -> Array:
+        if self.guard:
+            self.guard(evaluation)
         return evaluation.value(self.parts[0])
 
 

@@ -1,7 +1,7 @@
 import pytest
 import sympy
 
-from derivations import FormulaError, check, check_expression, identify, read_model
+from derivations import FormulaError, ModelError, check, check_expression, identify, read_model
 from derivations.checking.verdict import Verdict
 from tests.support import qderive, reference
 
@@ -165,3 +165,20 @@ def test_the_mean_is_the_integral_of_the_tail():
 
 def test_a_refutation_says_what_a_conventional_name_was_taken_for():
     assert "E[T] is read as: mean sojourn time" in check("mg1", "load", r"\lambda E[T]", repair=False).reason
+
+
+@pytest.mark.parametrize(
+    ("model", "formula"),
+    [
+        ("mmpp", "p(n-1,t) = p(n-1,t)"),
+        ("mmpp2", "f(t-5) = 0 + f(t-5)"),
+        ("mm1", r"\mathbf{x}_{n-1} = \mathbf{x}_n / \rho"),
+    ],
+)
+def test_an_argument_that_leaves_its_range_gets_no_verdict(model, formula):
+    with pytest.raises(ModelError, match="state the range"):
+        check(model, None, formula)
+
+
+def test_a_stated_range_keeps_the_argument_inside():
+    assert check("mm1", None, r"\mathbf{x}_{n-1} = \mathbf{x}_n / \rho, n \ge 1").holds
