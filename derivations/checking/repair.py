@@ -124,7 +124,8 @@ class _Search:
                 continue
             tried.add(text)
             mended = replace(self.claim, formula=text)
-            with contextlib.suppress(QderiveError, ArithmeticError, RecursionError):
+            # A candidate is an arbitrary formula. However it fails, it is no repair, and the verdict stands.
+            with contextlib.suppress(Exception):
                 if (not screened or self._passes_screen(mended)) and (
                     verdict := decision.decide(mended)
                 ).holds:

@@ -135,8 +135,7 @@ def _require_in_range(declaration: Declaration, arguments: Sequence[Term], evalu
         if not all(isinstance(evaluation.bindings.get(x), int | sympy.Rational) for x in term.symbols):
             continue
         try:
-            if (value := evaluation.exact(term)).is_real:
-                domain.require(name, value)
+            domain.require(name, evaluation.exact(term))
         except ModelError as error:
             raise ModelError(declaration.usage, f"{error.cause}; state the range of the claim") from None
 

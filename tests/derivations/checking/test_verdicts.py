@@ -172,7 +172,7 @@ def test_a_refutation_says_what_a_conventional_name_was_taken_for():
     [
         ("mmpp", "p(n-1,t) = p(n-1,t)"),
         ("mmpp2", "f(t-5) = 0 + f(t-5)"),
-        ("mm1", r"\mathbf{x}_{n-1} = \mathbf{x}_n / \rho"),
+        ("mm1", r"P[N=n-1] = P[N=n] / \rho"),
     ],
 )
 def test_an_argument_that_leaves_its_range_gets_no_verdict(model, formula):
@@ -181,4 +181,4 @@ def test_an_argument_that_leaves_its_range_gets_no_verdict(model, formula):
 
 
 def test_a_stated_range_keeps_the_argument_inside():
-    assert check("mm1", None, r"\mathbf{x}_{n-1} = \mathbf{x}_n / \rho, n \ge 1").holds
+    assert check("mm1", None, r"P[N=n-1] = P[N=n] / \rho, n \ge 1").holds
