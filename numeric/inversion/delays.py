@@ -19,9 +19,14 @@ from numeric.inversion.rational import RationalFunction
 
 MAX_TERMS = 1500
 _MAX_PRODUCT = 200_000
+_HYPERBOLIC = (sympy.sinh, sympy.cosh, sympy.tanh, sympy.coth)
 
 Delayed = dict[Any, Any]  # delay -> coefficient
 Quotient = tuple[Delayed, Delayed]
+
+
+def may_have_delays(expression: sympy.Expr) -> bool:
+    return bool(expression.has(sympy.exp, *_HYPERBOLIC))
 
 
 class Expansion:
@@ -36,8 +41,7 @@ class Expansion:
             (lambda part: RationalFunction.read(part, variable)) if rational else (lambda part: part)
         )
         self._one = self._read(sympy.S.One)
-        hyperbolic = (sympy.sinh, sympy.cosh, sympy.tanh, sympy.coth)
-        linear = (f for f in expression.atoms(*hyperbolic) if self._delay(f.args[0]) is not None)
+        linear = (f for f in expression.atoms(*_HYPERBOLIC) if self._delay(f.args[0]) is not None)
         above, below = self._quotient(expression.xreplace({f: f.rewrite(sympy.exp) for f in linear}))
         if not below:
             raise InputError("transform: it divides by zero")

@@ -33,17 +33,23 @@ def invert(
 ) -> list[list[Any]]:
     """A ball for each exact time and each entry. The error is relative to the transform's own scale."""
     results: dict[Any, list[Any]] = {}
-    groups: dict[int, list[Any]] = {}
-    for time in sorted(set(times)):
-        if time == 0:
-            results[time] = initial_value(transform, digits)
-            findings.methods["initial value theorem"] = None
-        else:
-            groups.setdefault((time.p.bit_length() - time.q.bit_length() + 1) // 8, []).append(time)
-    for index, group in groups.items():
-        inverter = _Inverter(transform, fmpq(_SPAN) ** (index + 1), digits, findings, decay)
-        results |= zip(group, inverter.run(group), strict=True)
+    if any(time == 0 for time in times):
+        results[fmpq(0)] = initial_value(transform, digits)
+        findings.methods["initial value theorem"] = None
+    for horizon, group in _horizons(sorted({time for time in times if time != 0})).items():
+        results |= zip(group, _Inverter(transform, horizon, digits, findings, decay).run(group), strict=True)
     return [results[time] for time in times]
+
+
+def _horizons(times: list[Any]) -> dict[Any, list[Any]]:
+    """Sorted times in groups that share a survey. Horizons are round, so that later calls share it too."""
+    groups: dict[Any, list[Any]] = {}
+    bits = [time.p.bit_length() - time.q.bit_length() + 1 for time in times]
+    for time, power in zip(times, bits, strict=True):
+        groups.setdefault(fmpq(_SPAN) ** (power // 8 + 1), []).append(time)
+    if len(groups) > 1 and times[-1] <= _SPAN * times[0]:
+        return {fmpq(2) ** bits[-1]: times}
+    return groups
 
 
 class _Inverter:

@@ -14,7 +14,7 @@ from flint import acb, arb, fmpq
 from numeric.errors import InputError, UnsupportedError
 from numeric.estimate import Estimate
 from numeric.inversion import general
-from numeric.inversion.delays import Expansion
+from numeric.inversion.delays import Expansion, may_have_delays
 from numeric.inversion.origin import atom_at_zero
 from numeric.inversion.rational import Modes, superpose
 from numeric.inversion.requests import Findings, as_list, conclude, exact, refine, warn_if_short
@@ -136,6 +136,8 @@ def _expansions(transform: Transform) -> list[Expansion] | None:
     if "expansions" not in transform.kept:
         found = None
         for rational in (True, False) if transform.entries else ():
+            if not rational and not any(map(may_have_delays, transform.entries or ())):
+                break
             with contextlib.suppress(UnsupportedError):
                 expansions = [
                     Expansion(entry, transform.variable, rational) for entry in transform.entries or ()

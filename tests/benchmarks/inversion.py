@@ -1,7 +1,6 @@
 """Inversion at 30 digits, error estimate included, beside mpmath's fastest method.
 
-Both sides get a transform that is already compiled. qderive's first call, which compiles the formula and
-surveys its singularities, is timed by itself.
+mpmath gets a compiled function. qderive gets the formula, which its first call compiles and surveys.
 """
 
 import mpmath
@@ -15,18 +14,20 @@ s, z = sympy.symbols("s z")
 LOAD = Rational(4, 5)
 
 
-def waiting_tail(service):
-    return (1 - (1 - LOAD) * s / (s - LOAD * (1 - service))) / s
+def waiting_tail(service, load):
+    return (1 - (1 - load) * s / (s - load * (1 - service))) / s
 
 
 TRANSFORMS = {
-    "M/Gamma(1/2)/1 tail": waiting_tail((1 + 2 * s) ** Rational(-1, 2)),
-    "rational": (8 * s**2 + 86 * s + 222) / (3 * s**3 + 45 * s**2 + 192 * s + 222),
-    "M/D/1 tail": waiting_tail(exp(-s)),
+    "M/Gamma(1/2)/1 tail": lambda load: waiting_tail((1 + 2 * s) ** Rational(-1, 2), load),
+    "rational": lambda load: (8 * s**2 + 86 * s + 222 * load) / (3 * s**3 + 45 * s**2 + 192 * s + 222 * load),
+    "M/D/1 tail": lambda load: waiting_tail(exp(-s), load),
 }
 
 
-def laplace(name, transform):
+def laplace(name, family):
+    """A transform is analysed once, so its first point is timed apart, on loads that are new."""
+    transform, new = family(LOAD), [family(LOAD + Rational(k, 1000)) for k in range(1, 11)]
     function = sympy.lambdify(s, transform, "mpmath")
     times = [Rational(k, 10) for k in range(1, 101)]
 
@@ -34,15 +35,17 @@ def laplace(name, transform):
         with mpmath.workdps(30):
             return [mpmath.invertlaplace(function, mpmath.mpf(t.p) / t.q, method=method) for t in points]
 
-    def ours(points):
+    def ours(points, transform=transform):
         assert numeric.invert_laplace(transform, points, 30).digits == 30
 
     point = times[24:25]
-    print(f"{name}, first call: {seconds(lambda: ours(point), 1) * 1e3:.3g} ms")
     methods = ("talbot", "dehoog", "stehfest", "cohen")
     fastest, method = min((seconds(lambda m=m: peer(point, m), 10), m) for m in methods)
-    compare(f"{name}, one point, {method}", seconds(lambda: ours(point), 30), fastest, 3)
-    compare(f"{name}, 100 points", seconds(lambda: ours(times)), seconds(lambda: peer(times, method), 3), 15)
+    compare(f"{name}, first point, {method}", seconds(lambda: ours(point, new.pop()), len(new)), fastest, 3)
+    compare(f"{name}, a later point", seconds(lambda: ours(point), 30), fastest, 3)
+    curve = seconds(lambda: peer(times, method), 3)
+    new = [family(LOAD - Rational(k, 1000)) for k in range(1, 6)]
+    compare(f"{name}, first 100 points", seconds(lambda: ours(times, new.pop()), len(new)), curve, 15)
 
 
 def series_division(count):
@@ -61,8 +64,8 @@ def series_division(count):
 
 
 if __name__ == "__main__":
-    for name, transform in TRANSFORMS.items():
-        laplace(name, transform)
+    for name, family in TRANSFORMS.items():
+        laplace(name, family)
     pgf = (1 - LOAD) * (1 - z) / (1 - z * exp(LOAD * (1 - z)))
     ours = seconds(lambda: numeric.invert_pgf(pgf, range(1000), 30))
     compare("M/D/1 queue length, 1000 coefficients", ours, seconds(lambda: series_division(1000), 2), 20)
