@@ -7,7 +7,6 @@ import keyword
 import re
 import warnings
 from collections.abc import Callable, Sequence
-from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
 import mpmath
@@ -15,10 +14,9 @@ import numpy as np
 import sympy
 
 from derivations.core.algorithms import UnknownNumber
-from derivations.core.errors import NoClosedFormError, UnstableError
-from derivations.core.exact import EXACT
-from derivations.core.ratio import to_sympy
+from derivations.core.errors import NoClosedFormError
 from derivations.core.terms import walk
+from derivations.core.validator import Validator, exact_number
 from numeric.compiling import lambdify, require_backend
 from numeric.errors import AccuracyWarning, InputError
 from numeric.precision import MAX_DIGITS
@@ -44,10 +42,10 @@ def as_function(quantity: Quantity, backend: str) -> Callable[..., Any]:
         [inspect.Parameter(identifier(symbol), inspect.Parameter.POSITIONAL_OR_KEYWORD) for symbol in symbols]
     )
 
-    require_valid = _validator(quantity, symbols) if compiled else lambda arrays: None
+    require_valid = Validator(quantity, symbols) if compiled else lambda arrays: None
 
     def at_point(point: Sequence[Any], digits: int) -> Any:
-        values = {x: to_sympy(EXACT.number(value)) for x, value in zip(symbols, point, strict=True)}
+        values = {x: exact_number(value) for x, value in zip(symbols, point, strict=True)}
         model = quantity.model.substitute({x: v for x, v in values.items() if x in quantity.model.symbols})
         estimate = quantity.at(values, model).estimate(digits)
         if estimate.digits < digits:
@@ -91,39 +89,6 @@ def as_function(quantity: Quantity, backend: str) -> Callable[..., Any]:
     function.__signature__ = signature  # type: ignore[attr-defined]
     function.__name__, function.__doc__ = quantity.declaration.name, quantity.declaration.meaning
     return function
-
-
-def _validator(quantity: Quantity, symbols: Sequence[sympy.Symbol]) -> Callable[[Sequence[Any]], None]:
-    """A closed form gives a number even at a load of 2, so the model has to accept the parameters.
-
-    Building a model at each point of a grid is slow. It is built where a parameter is least or greatest.
-    """
-    model = quantity.model
-    own = [x for x in symbols if x in model.parameter_symbols]
-    load = None
-    if model.needs_stability and quantity.declaration.name != "load" and model.symbols:
-        formula = model.request("load").expr
-        load = lambdify(symbols, formula, "mpmath") if formula.free_symbols <= set(symbols) else None
-        loads = lambdify(symbols, formula, "numpy") if load else None
-
-    @lru_cache(maxsize=256)
-    def build(values: tuple[Any, ...]) -> None:
-        model.substitute({x: to_sympy(EXACT.number(value)) for x, value in zip(own, values, strict=True)})
-
-    def require_valid(arrays: Sequence[Any]) -> None:
-        columns = [array.ravel() for x, array in zip(symbols, arrays, strict=True) if x in own]
-        if not arrays or not arrays[0].size:
-            return
-        for index in {int(pick(column)) for column in columns for pick in (np.argmin, np.argmax)}:
-            build(tuple(column.item(index) for column in columns))
-        if load and loads:
-            worst = int(np.argmax(np.real(loads(*arrays)))) if arrays[0].size > 1 else 0
-            if (value := mpmath.re(load(*(array.item(worst) for array in arrays)))) >= 1:
-                raise UnstableError(
-                    "load", f"it is {mpmath.nstr(value, 12)}, and the queue has a steady state only below 1"
-                )
-
-    return require_valid
 
 
 def _settled(compiled: Callable[..., Any], point: Sequence[Any]) -> Any:

@@ -14,6 +14,7 @@ import sympy
 
 from derivations.core import parameters
 from derivations.core.accuracy import estimate_terms
+from derivations.core.algorithms import Indexed
 from derivations.core.closed_form import display, write_out
 from derivations.core.domains import LAPLACE, PGF, Domain
 from derivations.core.errors import ModelError, NoClosedFormError, ShapeError, unknown
@@ -21,7 +22,7 @@ from derivations.core.evaluation import Evaluation
 from derivations.core.functions import as_function
 from derivations.core.ranges import read_range
 from derivations.core.steps import Derivation, derivation
-from derivations.core.terms import SCALAR, Given, Named, Term, as_term, describe
+from derivations.core.terms import SCALAR, Given, Named, Term, as_term, describe, walk
 from derivations.core.tidy import Tidier, length
 from derivations.notation import printing
 from numeric.deadline import time_limit
@@ -173,7 +174,10 @@ class Quantity:
         """The free symbols as `lambdify` takes them: arguments first, then the rest by name."""
         terms = [point.term for point in self._points or [self]]
         own = [x for x in self.arguments if isinstance(x, sympy.Symbol)]
-        return (*own, *sorted({x for term in terms for x in term.symbols} - set(own), key=str))
+        found = {x for term in terms for x in term.symbols}
+        if any(isinstance(node, Indexed) for node in walk(*terms)):
+            found |= self.model.symbols  # it is built only once its index is known
+        return (*own, *sorted(found - set(own), key=str))
 
     @cached_property
     def _tidy(self) -> Tidier:

@@ -269,9 +269,7 @@ class TCP(Model):
             states = [number for number, state in enumerate(self.sender.merged.states) if state[0] == size]
             return submatrix(self._law, [0], states) * ones(len(states)) if states else Given(0)
 
-        term = indexed(build, n, latex=r"\hat{\pi}_{#}")
-        term.symbols |= self._law.symbols
-        return term
+        return indexed(build, n, latex=r"\hat{\pi}_{#}")
 
     @quantity("T_{p}", "Each segment of the window adds the base rate")
     def throughput(self) -> Term:

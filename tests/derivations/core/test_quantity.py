@@ -47,6 +47,16 @@ def test_a_lambdified_formula_refuses_what_its_model_refuses(backend):
         read_model("mg1").wait_mean().lambdify(backend)(h=2, h2=5, lambda_=1)
 
 
+def test_a_lambdified_formula_refuses_a_negative_time():
+    with pytest.raises(ModelError, match="a time has to be at least 0"):
+        read_model("mm1").wait_ccdf().lambdify("numpy")(np.array([1, -1, 2]), 1, 2)
+
+
+def test_a_moment_of_any_order_is_a_function_of_the_parameters_too():
+    moment = read_model("mm1").wait_moment().lambdify("numpy")
+    assert moment(n=3, lambda_=1, mu=3) == pytest.approx(6 / 3 / 2**3)
+
+
 def test_one_unstable_point_inside_a_grid_is_refused():
     with pytest.raises(UnstableError, match=r"it is 1\.5"):
         read_model("mm1").wait_mean().lambdify("numpy")(np.array([1, 3, 4]), np.array([1.5, 2, 9]))
