@@ -11,7 +11,7 @@ def floats(quantity):
     return np.array(quantity.evalf(14))
 
 
-@pytest.mark.parametrize("chain", CTMC.examples(Random(3)))
+@pytest.mark.parametrize("chain", list(CTMC.examples(Random(3))))
 def test_continuous_chains(chain):
     Q, pi, inverse = (
         np.array(chain.parameters["Q"], dtype=float),
@@ -24,7 +24,7 @@ def test_continuous_chains(chain):
     assert float(chain.first_passage_mean(2, 2)) == pytest.approx(-1 / (pi[1] * Q[1, 1]))
 
 
-@pytest.mark.parametrize("chain", DTMC.examples(Random(3)))
+@pytest.mark.parametrize("chain", list(DTMC.examples(Random(3))))
 def test_discrete_chains(chain):
     pi, inverse = floats(chain.stationary()), floats(chain.group_inverse())
     assert float(chain.first_passage_mean(1, 1)) == pytest.approx(1 / pi[0])

@@ -99,7 +99,7 @@ REFUSED = {
     "s +": ("", "missing"),
     "9^{9^{9^9}}": ("9^9}", "past the limit"),
     "(" * 100 + "s" + ")" * 100: (None, "nested past"),
-    "__import__('os')": (None, ""),
+    "__import__('os')": (None, "lacks its argument"),
 }
 
 
