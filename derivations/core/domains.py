@@ -32,11 +32,16 @@ class Domain:
     first: int | None = None  # the least value that a closed form has to cover, if above the minimum
     typical: tuple[tuple[float, float], ...] = ((0.3, 3), (0.02, 0.3), (2, 9))
 
+    @property
+    def is_analytic(self) -> bool:
+        """Whether this is a transform's argument, which may be continued past its range."""
+        return self in (LAPLACE, PGF)
+
     def require(self, name: str, value: sympy.Expr) -> None:
         if value.free_symbols:
             return
         if not value.is_real:
-            if self.whole or self not in (LAPLACE, PGF):
+            if self.whole or not self.is_analytic:
                 raise ModelError(name, f"{value} is not a real number")
             return
         if self.whole and not value.is_Integer:

@@ -24,6 +24,10 @@ class UnstableError(ModelError):
     """The queue has no steady state."""
 
 
+def overloaded(load: str) -> UnstableError:
+    return UnstableError("load", f"it is {load}, and the queue has a steady state only below 1")
+
+
 class FormulaError(InputError):
     """A formula cannot be read. `position` is the offset of the fault in `text`."""
 

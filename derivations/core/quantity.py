@@ -16,7 +16,7 @@ from derivations.core import parameters
 from derivations.core.accuracy import estimate_terms
 from derivations.core.algorithms import Indexed
 from derivations.core.closed_form import display, write_out
-from derivations.core.domains import LAPLACE, PGF, Domain
+from derivations.core.domains import Domain
 from derivations.core.errors import ModelError, NoClosedFormError, ShapeError, unknown
 from derivations.core.evaluation import Evaluation
 from derivations.core.functions import as_function
@@ -129,9 +129,9 @@ def _arguments(
 
 
 def _require_in_range(declaration: Declaration, arguments: Sequence[Term], evaluation: Evaluation) -> None:
-    """An argument such as n - 1 has a value only now. A transform may be continued past its range."""
+    """An argument such as n - 1 has a value only now."""
     for (name, domain), term in zip(declaration.domains.items(), arguments, strict=True):
-        if domain in (LAPLACE, PGF) or not term.symbols or not term.rational or term.shape != SCALAR:
+        if domain.is_analytic or not term.symbols or not term.rational or term.shape != SCALAR:
             continue
         if not all(isinstance(evaluation.bindings.get(x), int | sympy.Rational) for x in term.symbols):
             continue

@@ -10,8 +10,7 @@ import mpmath
 import numpy as np
 import sympy
 
-from derivations.core.domains import LAPLACE, PGF
-from derivations.core.errors import UnstableError
+from derivations.core.errors import overloaded
 from derivations.core.exact import EXACT
 from derivations.core.ratio import to_sympy
 from numeric.compiling import lambdify
@@ -28,7 +27,7 @@ class Validator:
         self.model, self.symbols = quantity.model, symbols
         self.parameters = [x for x in symbols if x in self.model.parameter_symbols]
         domains = zip(quantity.arguments, quantity.declaration.domains.values(), strict=True)
-        self.domains = {x: domain for x, domain in domains if x in symbols and domain not in (LAPLACE, PGF)}
+        self.domains = {x: domain for x, domain in domains if x in symbols and not domain.is_analytic}
         self.build = lru_cache(maxsize=256)(self._build)
         self.load = None
         if self.model.needs_stability and self.model.symbols and quantity.declaration.name != "load":
@@ -58,8 +57,7 @@ class Validator:
         point = [array.item(worst) for array in arrays]
         load = mpmath.re(lambdify(self.symbols, self.load, "mpmath")(*point))
         if load >= 1:
-            shown = mpmath.nstr(load, 12)
-            raise UnstableError("load", f"it is {shown}, and the queue has a steady state only below 1")
+            raise overloaded(mpmath.nstr(load, 12))
 
 
 def _extremes(array: Any) -> set[int]:

@@ -12,7 +12,7 @@ import sympy
 from derivations.core import parameters
 from derivations.core.accuracy import estimate_terms
 from derivations.core.algorithms import Computed, Unknown
-from derivations.core.errors import ModelError, UnstableError
+from derivations.core.errors import ModelError, overloaded
 from derivations.core.evaluation import Evaluation, exact_value
 from derivations.core.quantity import quantity
 from derivations.core.terms import Given, Named, Term
@@ -58,7 +58,7 @@ class StableQueue(SingleServer):
             load = exact_value(self.rho)[0, 0] if abs(rough - 1) < 1e-9 else sympy.Float(rough, 12)
         if load >= 1:
             shown = f"{float(load):.12g}" if load < 1e300 else str(load.evalf(12))
-            raise UnstableError("load", f"it is {shown}, and the queue has a steady state only below 1")
+            raise overloaded(shown)
 
     @quantity(r"\boldsymbol{G}", layout="matrix")
     def G(self) -> Term:
